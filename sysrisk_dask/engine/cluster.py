@@ -3,7 +3,6 @@
 import logging
 import os
 import signal
-import socket
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -15,6 +14,7 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, default_client, performance_report
 from distributed.system import MEMORY_LIMIT
 
+from sysrisk_dask.engine.dashboard import LOOPBACK, OnFirstVisit, free_address
 from sysrisk_dask.engine.watch import Watch, answered
 from sysrisk_dask.errors import InputError, RunError
 from sysrisk_dask.notes import log
@@ -23,8 +23,6 @@ from sysrisk_dask.settings.job import ClusterSettings
 from sysrisk_dask.store.folder import Folder
 from sysrisk_dask.version import __version__
 
-_LOOPBACK = "127.0.0.1"  # whoever reaches a scheduler can run code on it
-_DASHBOARD_PORT = 8787
 _WORKER_BYTES = 2**30  # the least memory that a local worker should have
 _POD_BYTES = 2 * 2**30  # for each core, in the Helm chart's defaults
 
@@ -87,13 +85,15 @@ def _local(settings: ClusterSettings, is_small: bool) -> Iterator[Client]:
             threads_per_worker=1 if processes else workers,
             memory_limit=memory if processes else 0,
             protocol="tcp://",
-            host=_LOOPBACK,
-            dashboard_address=f"{_LOOPBACK}:{_dashboard_port()}",
+            host=LOOPBACK,
+            dashboard_address=free_address(),
+            scheduler_kwargs={"dashboard": False},
             worker_dashboard_address=None,
             silence_logs=logging.CRITICAL,
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
+        OnFirstVisit(cluster.scheduler)
         yield client
 
 
@@ -117,15 +117,6 @@ def _silenced(logger: logging.Logger) -> Iterator[None]:
         yield
     finally:
         logger.setLevel(before)
-
-
-def _dashboard_port() -> int:
-    with socket.socket() as probe:
-        try:
-            probe.bind((_LOOPBACK, _DASHBOARD_PORT))
-        except OSError:
-            return 0
-    return _DASHBOARD_PORT
 
 
 def _connect(settings: ClusterSettings) -> Client:

@@ -5,11 +5,14 @@ import os
 import re
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 # Not `fastmath`: reordered sums would make a firm's figures depend on its place in the block.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
@@ -21,9 +24,22 @@ def kernel(function: Callable[..., Any]) -> Any:
     folder = _cache_folder(function.__module__)
     shared, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
     try:
-        return numba.njit(cache=folder is not None, **_OPTIONS)(function)
+        compiled = numba.njit(cache=folder is not None, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = shared
+    if type(getattr(compiled, "_cache", None)) is FunctionCache and hasattr(FunctionCache, "_load_overload"):
+        compiled._cache.__class__ = _QuickCache
+    return compiled
+
+
+class _QuickCache(FunctionCache):
+    """Numba's own sets up the whole compiler before it loads machine code, which takes a third of a second."""
+
+    def load_overload(self, signature: Any, target: Any) -> Any:
+        rtsys.initialize(target)
+        with suppress(OSError):
+            return self._load_overload(signature, target)
+        return None
 
 
 def inlined(function: Callable[..., Any]) -> Any:
