@@ -20,7 +20,14 @@ from pydantic.fields import FieldInfo
 
 from sysrisk_dask.measures.job import Job
 from sysrisk_dask.measures.srisk import settings as views
-from sysrisk_dask.settings.job import BaseJob, BootstrapSettings, DataSettings, DateSettings, StoreSettings
+from sysrisk_dask.settings.job import (
+    BaseJob,
+    BootstrapSettings,
+    DataSettings,
+    DateSettings,
+    RefitSettings,
+    StoreSettings,
+)
 from sysrisk_dask.settings.synth import SynthSettings
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -40,6 +47,7 @@ def _of_measure(name: str, *tables: str, stored: bool = False) -> Fields:
     idle = {
         *DateSettings.model_fields,
         *BootstrapSettings.model_fields,
+        *RefitSettings.model_fields,
         *(() if stored else StoreSettings.model_fields),
     }
     own = typing.cast(type[BaseModel], Job.model_fields[name].annotation).model_fields

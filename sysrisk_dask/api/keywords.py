@@ -56,6 +56,7 @@ class Run(TypedDict, total=False):
     window: Literal["none"] | int | None
     min_history: int | None
     estimator: Literal["fast", "arch"] | None
+    refit: Literal["day", "week", "month"] | None
     bootstrap: Literal["none"] | int | None
     corrections: PathLike | None
     strict: bool | None

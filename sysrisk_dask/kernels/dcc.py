@@ -29,7 +29,7 @@ from sysrisk_dask.kernels.lanes import (
     store,
 )
 from sysrisk_dask.kernels.newton import Region
-from sysrisk_dask.kernels.search import OUTPOST, RUNG, Queue, advance, new_queue
+from sysrisk_dask.kernels.search import OUTPOST, RUNG, Queue, advance, longest_first, new_queue, one_group
 
 REGION = Region(np.zeros(2), np.full(2, np.inf), np.ones(2), -np.log(1e-6))
 _LEAST_FREE = 1e-6  # floor of 1 − ρ², for a firm that copies its index
@@ -60,9 +60,23 @@ LADDER = np.array([(*to_search(a, b), RUNG) for a, b in _RUNGS] + [(*to_search(a
 
 def fit(market: np.ndarray, groups: np.ndarray, days: np.ndarray) -> np.ndarray:
     """The finished search of each firm in `groups` (group, day, lane)."""
-    queue = new_queue(groups, days, LADDER)
-    _search(queue, market, REGION, empty_rows(3), empty_rows(len(market), 4))
+    queue, trial, work = new_queue(groups, days, LADDER), empty_rows(3), empty_rows(len(market), 4)
+    _scan(queue, market, REGION, trial, work)
+    _search(longest_first(queue), market, REGION, trial, work)
     return queue.searches
+
+
+@kernel
+def _scan(queue: Queue, market: np.ndarray, region: Region, trial: np.ndarray, work: np.ndarray) -> None:
+    """The scan holds one parameter, and so needs only the other's derivatives."""
+    for group in range(len(queue.groups)):
+        own = one_group(queue, group)
+        for kind in queue.ladder[:, -1]:
+            if kind == RUNG:
+                _evaluate(own, market, trial, work, True, False)
+            else:
+                _evaluate(own, market, trial, work, False, True)
+            advance(own, region)
 
 
 @kernel
@@ -74,11 +88,17 @@ def _search(queue: Queue, market: np.ndarray, region: Region, trial: np.ndarray,
 
 @kernel
 def evaluate(queue: Queue, market: np.ndarray, trial: np.ndarray, work: np.ndarray) -> None:
-    """Each lane's cost at its trial point (less constants), with the gradient and Fisher's information.
+    """Each lane's cost at its trial point (less constants), with the gradient and Fisher's information."""
+    _evaluate(queue, market, trial, work, True, True)
 
-    A name that ends in `_u` or `_v` is a derivative. The first pass finds S, and the second the likelihood.
+
+@inlined
+def _evaluate(queue: Queue, market: np.ndarray, trial: np.ndarray, work: np.ndarray, by_u: bool, by_v: bool) -> None:
+    """The first pass finds S, and the second the likelihood.
+
+    A name that ends in `_u` or `_v` is a derivative. The compiler drops those that are not asked for.
     """
-    _, searches, firms, slots, _ = queue
+    searches, firms, slots, rows = queue.searches, queue.rows, queue.slots, 2 + by_u + by_v
     for k in range(LANES):
         x = searches[slots[k]].trial
         trial[0, k], trial[1, k], trial[2, k] = _from_search(x[0], x[1])
@@ -97,10 +117,12 @@ def evaluate(queue: Queue, market: np.ndarray, trial: np.ndarray, work: np.ndarr
         half = 0.5 * inverse * inverse
         log_u, log_v = half * (qm_u * qf + qf_u * qm), half * (qm_v * qf + qf_v * qm)  # of ln root
         c = root * (em * ef)
-        store(work, 4 * t, c)
-        store(work, 4 * t + 1, inverse)
-        store(work, 4 * t + 2, log_u)
-        store(work, 4 * t + 3, log_v)
+        store(work, rows * t, c)
+        store(work, rows * t + 1, inverse)
+        if by_u:
+            store(work, rows * t + 2, log_u)
+        if by_v:
+            store(work, rows * t + rows - 1, log_v)
         mm, mm_u, mm_v = mm + em2 * qm, mm_u + em2 * qm_u, mm_v + em2 * qm_v
         ff, ff_u, ff_v = ff + ef2 * qf, ff_u + ef2 * qf_u, ff_v + ef2 * qf_v
         mf, mf_u, mf_v = mf + c, mf_u + c * log_u, mf_v + c * log_v
@@ -124,8 +146,8 @@ def evaluate(queue: Queue, market: np.ndarray, trial: np.ndarray, work: np.ndarr
     powers = excess = g_u = g_v = f_uu = f_uv = f_vv = splat(0)
     for t in range(len(firms)):
         ef, em = load(firms, t), splat(market[t])
-        c, inverse = load(work, 4 * t), load(work, 4 * t + 1)
-        log_u, log_v = load(work, 4 * t + 2), load(work, 4 * t + 3)
+        c, inverse = load(work, rows * t), load(work, rows * t + 1)
+        log_u, log_v = load(work, rows * t + 2), load(work, rows * t + rows - 1)
         rho = q * inverse
         free = maximum(1 - rho * rho, _LEAST_FREE)
         precision = 1 / free
@@ -156,21 +178,28 @@ def evaluate(queue: Queue, market: np.ndarray, trial: np.ndarray, work: np.ndarr
         search = searches[slots[k]]
         logs = np.log(lane(mantissa(product), k)) + np.log(2) * lane(powers, k)
         search.trial_cost = 0.5 * (logs + lane(excess, k))
-        search.trial_gradient[0] = lane(g_u, k)
-        search.trial_gradient[1] = lane(g_v, k)
-        search.trial_fisher[0, 0], search.trial_fisher[1, 1] = lane(f_uu, k), lane(f_vv, k)
-        search.trial_fisher[0, 1] = search.trial_fisher[1, 0] = lane(f_uv, k)
+        search.trial_gradient[0], search.trial_fisher[0, 0] = (lane(g_u, k), lane(f_uu, k)) if by_u else (0.0, 0.0)
+        search.trial_gradient[1], search.trial_fisher[1, 1] = (lane(g_v, k), lane(f_vv, k)) if by_v else (0.0, 0.0)
+        search.trial_fisher[0, 1] = search.trial_fisher[1, 0] = lane(f_uv, k) if by_u and by_v else 0.0
 
 
 @kernel
 def decorrelate(
-    market: np.ndarray, firms: np.ndarray, parameters: np.ndarray, fitted_days: int, state: np.ndarray
+    market: np.ndarray, groups: np.ndarray, parameters: np.ndarray, fitted_days: int, states: np.ndarray
 ) -> None:
     """Turn the firms' shocks into ξ = (ε_f − ρ·ε_m) / √(1 − ρ²) in place.
 
-    `parameters` holds a, b and 1 − a − b. S comes from the first `fitted_days` rows. `state` is filled with S,
-    and with the next day's q_m, q_f and q_mf.
+    `parameters` holds each group's a, b and 1 − a − b. S comes from the first `fitted_days` rows. `states` is filled
+    with S, and with the next day's q_m, q_f and q_mf.
     """
+    for at in range(len(groups)):
+        _decorrelate(market, groups[at], parameters[at], fitted_days, states[at])
+
+
+@inlined
+def _decorrelate(
+    market: np.ndarray, firms: np.ndarray, parameters: np.ndarray, fitted_days: int, state: np.ndarray
+) -> None:
     a, b, rest = load(parameters, 0), load(parameters, 1), load(parameters, 2)
     qm = qf = splat(1)
     mm = ff = mf = splat(0)

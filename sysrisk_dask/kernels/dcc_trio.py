@@ -25,7 +25,7 @@ from sysrisk_dask.kernels.lanes import (
     store,
 )
 from sysrisk_dask.kernels.newton import Region
-from sysrisk_dask.kernels.search import Queue, advance, new_queue
+from sysrisk_dask.kernels.search import Queue, advance, new_queue, one_group
 
 _LEAST_DETERMINANT = 1e-6  # for a firm that copies its index or the factor
 _from_search = inlined(from_search)
@@ -61,8 +61,8 @@ def fit(shared: np.ndarray, groups: np.ndarray, days: np.ndarray) -> tuple[np.nd
     queue, trial, following = new_queue(groups, days, LADDER), empty_rows(3), empty_rows(len(groups), 3)
     _search(queue, shared, REGION, trial, following[0])
     queue.searches["trial"] = queue.searches["best"]
-    for at, rows in enumerate(groups):
-        evaluate(queue._replace(rows=rows, slots=at * LANES + np.arange(LANES + 1)), shared, trial, following[at])
+    for at, out in enumerate(following):
+        evaluate(one_group(queue, at), shared, trial, out)
     return queue.searches, Pairs(*np.hstack(list(following)).astype(float))
 
 
@@ -79,7 +79,7 @@ def evaluate(queue: Queue, shared: np.ndarray, trial: np.ndarray, following: np.
 
     `following` is filled with the next day's correlations. The first pass finds S, and the second the likelihood.
     """
-    _, searches, firms, slots, _ = queue
+    searches, firms, slots = queue.searches, queue.rows, queue.slots
     for k in range(LANES):
         x = searches[slots[k]].trial
         trial[0, k], trial[1, k], trial[2, k] = _from_search(x[0], x[1])

@@ -8,7 +8,7 @@ are rows of lanes, scaled to a mean square of 1, with NaN on the days that a ser
 
 import numpy as np
 
-from sysrisk_dask.kernels.jit import kernel
+from sysrisk_dask.kernels.jit import inlined, kernel
 from sysrisk_dask.kernels.lanes import (
     LANES,
     empty_rows,
@@ -56,8 +56,14 @@ def _search(queue: Queue, backcast: np.ndarray, region: Region, trial: np.ndarra
 
 
 @kernel
-def normalise(returns: np.ndarray, days: np.ndarray, scale: np.ndarray, backcast: np.ndarray) -> None:
-    """Scale `returns` in place; fill each lane's count of days, former root mean square, and `arch`'s backcast."""
+def normalise(groups: np.ndarray, days: np.ndarray, scale: np.ndarray, backcast: np.ndarray) -> None:
+    """Scale `groups` in place; fill each lane's count of days, former root mean square, and `arch`'s backcast."""
+    for at in range(len(groups)):
+        _normalise(groups[at], days[at], scale[at], backcast[at])
+
+
+@inlined
+def _normalise(returns: np.ndarray, days: np.ndarray, scale: np.ndarray, backcast: np.ndarray) -> None:
     count, squares = splat(0), splat(0)
     for t in range(len(returns)):
         r = load(returns, t)
@@ -81,7 +87,7 @@ def normalise(returns: np.ndarray, days: np.ndarray, scale: np.ndarray, backcast
 @kernel
 def evaluate(queue: Queue, backcast: np.ndarray, trial: np.ndarray) -> None:
     """Each lane's cost at its trial point (less constants), with the gradient and Fisher's information."""
-    _, searches, returns, slots, _ = queue
+    searches, returns, slots = queue.searches, queue.rows, queue.slots
     for k in range(LANES):
         for i in range(4):
             trial[i, k] = searches[slots[k]].trial[i]
@@ -132,15 +138,26 @@ def evaluate(queue: Queue, backcast: np.ndarray, trial: np.ndarray) -> None:
 
 @kernel
 def standardise(
+    groups: np.ndarray, scale: np.ndarray, backcast: np.ndarray, parameters: np.ndarray, variance: np.ndarray
+) -> None:
+    """Turn normalised `groups` into shocks r / √h in place.
+
+    `variance` (group, day, lane) ends with the next day's, and is filled as far back as it reaches.
+    """
+    for at in range(len(groups)):
+        _standardise(groups[at], scale[at], backcast[at], parameters[at], variance[at])
+
+
+@inlined
+def _standardise(
     returns: np.ndarray, scale: np.ndarray, backcast: np.ndarray, parameters: np.ndarray, variance: np.ndarray
 ) -> None:
-    """Turn normalised `returns` into shocks r / √h in place, and fill each day's `variance`, the next day's last."""
-    unit = load(scale, 0) * load(scale, 0)
+    unit, skipped = load(scale, 0) * load(scale, 0), len(returns) + 1 - len(variance)
     omega, up, down, beta = load(parameters, 0) / unit, load(parameters, 1), load(parameters, 2), load(parameters, 3)
     h = omega + (0.5 * (up + down) + beta) * load(backcast, 0)
     for t in range(len(returns)):
         r = load(returns, t)
-        store(variance, t, h * unit)
+        store(variance, max(t - skipped, 0), h * unit)
         store(returns, t, r / sqrt(h))
         h = if_known(r, omega + if_below(r, 0, down, up) * r * r + beta * h, h)
-    store(variance, len(returns), h * unit)
+    store(variance, len(variance) - 1, h * unit)

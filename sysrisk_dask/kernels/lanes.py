@@ -5,6 +5,7 @@ a kernel reads like its formula, its state stays in registers, and every lane ge
 that no firm's result depends on its neighbours. LLVM splits the vector to fit any processor.
 """
 
+import ctypes
 import math
 import operator
 from collections.abc import Callable
@@ -15,6 +16,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
+
+from sysrisk_dask.kernels.jit import inlined
 
 LANES = 16
 
@@ -36,11 +39,24 @@ def empty_rows(*shape: int, fill: float | None = None) -> np.ndarray:
     """A float32 array of `shape` + (LANES,), with each row in one cache line."""
     size = math.prod(shape) * LANES
     raw = np.empty(size + LANES, np.float32)
-    skip = -raw.__array_interface__["data"][0] % 64 // 4
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % 64 // 4
     rows = raw[skip : skip + size].reshape(*shape, LANES)
     if fill is not None:
         rows.fill(fill)
     return rows
+
+
+@inlined
+def new_rows(count: int) -> np.ndarray:
+    """`empty_rows` within a kernel."""
+    raw = np.empty((count + 1) * LANES, np.float32)
+    skip = -np.int64(raw.ctypes.data) % 64 // 4
+    return raw[skip : skip + count * LANES].reshape(count, LANES)
+
+
+def stacked(rows: np.ndarray) -> np.ndarray:
+    """(group, row, lane), for one group or several."""
+    return rows.reshape(-1, *rows.shape[-2:])
 
 
 def _broadcast(context: Any, builder: Any, value: Any, kind: Any) -> Any:
@@ -138,6 +154,22 @@ def mantissa(builder: Any, a: Any) -> Any:
 def exponent(builder: Any, a: Any) -> Any:
     biased = builder.lshr(builder.bitcast(a, _INTEGERS), ir.Constant(_INTEGERS, 23))
     return builder.sitofp(builder.sub(biased, ir.Constant(_INTEGERS, 127)), _FLOATS)
+
+
+@_lanewise
+def _power_of_two(builder: Any, whole: Any) -> Any:
+    biased = builder.add(builder.fptosi(whole, _INTEGERS), ir.Constant(_INTEGERS, 127))
+    return builder.bitcast(builder.shl(biased, ir.Constant(_INTEGERS, 23)), _FLOATS)
+
+
+@inlined
+def exp(x: Any) -> Any:
+    """For x up to 88, to the last bit or two: 2ⁿ·e^r with a small r. Below −80 it gives e^−80."""
+    x = maximum(x, -80)
+    n = (x * 1.4426950408889634 + 12582912) - 12582912  # adding 1.5·2²³ rounds to a whole number
+    r = (x - n * 0.693359375) + n * 2.1219444005469057e-4  # ln 2, in a short part and the rest
+    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720 + r * (1 / 5040)))))))
+    return series * _power_of_two(n)
 
 
 def _is_rows(kind: Any) -> bool:

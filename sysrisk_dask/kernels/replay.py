@@ -10,6 +10,7 @@ from sysrisk_dask.kernels.lanes import (
     if_below,
     if_known,
     inverse_sqrt,
+    lane,
     load,
     maximum,
     minimum,
@@ -22,53 +23,105 @@ from sysrisk_dask.kernels.paths import MOST_VARIANCE
 _MOST_Q = 1e18  # for the same reason as MOST_VARIANCE
 # The rows of `model`: GJR-GARCH, then cDCC, then the state for the first simulated day.
 MODEL_ROWS = ("omega", "up", "down", "beta", "a", "b", "rest", "target", "q_m", "q_f", "q_mf", "h")
+CONTROLS = 4
 
 
 @kernel
-def borrow_missing_days(shocks: np.ndarray, order: np.ndarray) -> None:
+def borrow_missing_days(groups: np.ndarray, order: np.ndarray) -> None:
     """Give each firm a shock on the days that it lacks, from its own day at that quantile of the market shock.
 
     `order` sorts the days by the market's shock. The quantile is taken among the days lacked, which spreads the
     borrowing evenly. The shocks keep their mean, since a long path would compound any accident into a drift.
     """
-    days = len(order)
-    own = np.empty(days, np.float32)
+    for group in range(len(groups)):
+        _borrow(groups[group], order)
+
+
+@inlined
+def _borrow(shocks: np.ndarray, order: np.ndarray) -> None:
+    days, known = len(order), splat(0)
+    for day in range(days):
+        known += if_known(load(shocks, day), 1, 0)
+    own, lacked, shift = np.empty(days + 1, np.float32), np.empty(days + 1, np.int64), np.zeros(LANES, np.float32)
     for k in range(LANES):
-        count, own_sum = 0, 0.0
-        for day in order:
-            if not np.isnan(shocks[day, k]):
-                own[count] = shocks[day, k]
-                own_sum += own[count]
-                count += 1
-        if count in (0, days):
+        if lane(known, k) in (0, days):
             continue
-        rank, filled_sum = 0, 0.0
-        for day in order:
-            if np.isnan(shocks[day, k]):
-                shocks[day, k] = own[int((rank + 0.5) * count / (days - count))]
-                rank += 1
-            filled_sum += shocks[day, k]
-        for day in range(days):
-            shocks[day, k] += own_sum / count - filled_sum / days
+        count = gaps = np.uint64(0)
+        own_sum = borrowed_sum = 0.0
+        for day in order:  # without a branch, which a late listing would mispredict half the time
+            shock = shocks[np.uint64(day), k]
+            own[count], lacked[gaps] = shock, day
+            count, gaps = count + np.uint64(shock == shock), gaps + np.uint64(shock != shock)
+            own_sum += shock if shock == shock else 0.0
+        for rank in range(gaps):
+            shocks[lacked[rank], k] = borrowed = own[int((rank + 0.5) * count / gaps)]
+            borrowed_sum += borrowed
+        shift[k] = own_sum / count - (own_sum + borrowed_sum) / days
+    for day in range(days):
+        store(shocks, day, load(shocks, day) + load(shift, 0))
 
 
 @kernel
-def replay(days: np.ndarray, market: np.ndarray, firms: np.ndarray, model: np.ndarray, totals: np.ndarray) -> None:
-    """Fill `totals` with each path's log return. `days` (path, step) index the shocks ε_m and ξ."""
-    parameters = _parameters(model)
-    start = (load(model, 8), load(model, 9), load(model, 10), load(model, 11), splat(0))
+def fit_lines(shocks: np.ndarray, bins: np.ndarray, pulls: np.ndarray, lines: np.ndarray) -> None:
+    """Fill `lines` with the intercept and the slope of each bin of days, in turn."""
+    lines.fill(0)
+    for day, at in enumerate(bins):
+        for part in range(2):
+            store(lines, 2 * at + part, load(lines, 2 * at + part) + pulls[day, part] * load(shocks, day))
+
+
+@kernel
+def replay(
+    days: np.ndarray,
+    market: np.ndarray,
+    bins: np.ndarray,
+    firms: np.ndarray,
+    lines: np.ndarray,
+    model: np.ndarray,
+    totals: np.ndarray,
+    controls: np.ndarray,
+) -> None:
+    """Fill `totals` with each path's log return. `days` (path, step) index the shocks ε_m and ξ.
+
+    With z = ξ less the line of the day's bin, a path's `controls` are Σz, Σσ·z, Σε_m·z, and the sum of
+    ε_m times that last sum up to the day before. Each has a mean of 0, whatever the market does.
+    """
+    parameters, nothing = _parameters(model), splat(0)
+    start = (
+        (load(model, 8), load(model, 9), load(model, 10), load(model, 11), nothing),
+        (nothing, nothing, nothing, nothing),
+    )
     last = len(days) - 1
-    # Three paths side by side, so that one's square roots overlap the others' arithmetic.
-    for i in range(0, len(days), 3):
-        j, k = min(i + 1, last), min(i + 2, last)
-        one = two = three = start
+    # Paths side by side, so that one's square roots overlap the others' arithmetic.
+    for i in range(0, len(days), 4):
+        j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+        one = two = three = four = start
         for step in range(days.shape[1]):
-            one = _next_day(one, parameters, market[days[i, step]], load(firms, days[i, step]))
-            two = _next_day(two, parameters, market[days[j, step]], load(firms, days[j, step]))
-            three = _next_day(three, parameters, market[days[k, step]], load(firms, days[k, step]))
-        store(totals, i, one[4])
-        store(totals, j, two[4])
-        store(totals, k, three[4])
+            one = _replay_day(one, parameters, days[i, step], market, bins, firms, lines)
+            two = _replay_day(two, parameters, days[j, step], market, bins, firms, lines)
+            three = _replay_day(three, parameters, days[k, step], market, bins, firms, lines)
+            four = _replay_day(four, parameters, days[m, step], market, bins, firms, lines)
+        for path, (state, sums) in ((i, one), (j, two), (k, three), (m, four)):
+            store(totals, path, state[4])
+            for at in range(CONTROLS):
+                store(controls, path * CONTROLS + at, sums[at])
+
+
+@inlined
+def _replay_day(
+    before: tuple[Any, Any],
+    parameters: tuple[Any, ...],
+    day: int,
+    market: np.ndarray,
+    bins: np.ndarray,
+    firms: np.ndarray,
+    lines: np.ndarray,
+) -> tuple[Any, Any]:
+    state, (plain, scaled, joint, carried) = before
+    em, xi = market[day], load(firms, day)
+    z = xi - load(lines, 2 * bins[day]) - em * load(lines, 2 * bins[day] + 1)
+    sums = plain + z, scaled + sqrt(state[3]) * z, joint + em * z, carried + em * joint
+    return _next_day(state, parameters, em, xi), sums
 
 
 @kernel
@@ -108,40 +161,3 @@ def _next_day(state: tuple[Any, ...], parameters: tuple[Any, ...], em: float, xi
         minimum(omega + (if_below(scaled, 0, down, up) * square + beta) * h, MOST_VARIANCE),
         total + sqrt(h) * shock,
     )
-
-
-@kernel
-def summarise(growth: np.ndarray, weights: np.ndarray, cap: float, summary: np.ndarray) -> None:
-    """Fill `summary` with each lane's mean of min(growth, cap), its standard error, and the share capped.
-
-    The weights sum to 1. The error is that of a self-normalised importance sample: √Σ w²·(x − mean)².
-    """
-    mean, variance, capped = np.zeros(LANES), np.zeros(LANES), np.zeros(LANES)
-    for path, weight in enumerate(weights):
-        for k in range(LANES):
-            over = growth[path, k] > cap
-            mean[k] += weight * (cap if over else growth[path, k])
-            capped[k] += weight if over else 0.0
-    for path, weight in enumerate(weights):
-        for k in range(LANES):
-            deviation = weight * ((cap if growth[path, k] > cap else growth[path, k]) - mean[k])
-            variance[k] += deviation * deviation
-    for k in range(LANES):
-        summary[0, k], summary[1, k], summary[2, k] = mean[k], np.sqrt(variance[k]), capped[k]
-
-
-@kernel
-def tail_quantiles(values: np.ndarray, weights: np.ndarray, tail: float, bound: float, out: np.ndarray) -> None:
-    """Each lane's weighted quantiles at `tail` and 1 − `tail`, within ±`bound`. Bisection beats sorting here."""
-    low, high, width = splat(0), splat(0), 0.5 * bound
-    for _ in range(24):
-        below, above = splat(0), splat(0)
-        for path, weight in enumerate(weights):
-            value = load(values, path)
-            below += if_below(value, low, weight, 0)
-            above += if_below(high, value, weight, 0)
-        low += if_below(below, tail, width, -width)
-        high += if_below(above, tail, -width, width)
-        width *= 0.5
-    store(out, 0, low)
-    store(out, 1, high)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sysrisk_dask.kernels.gather import regroup
 from sysrisk_dask.kernels.jit import inlined, kernel
 from sysrisk_dask.kernels.lanes import LANES, empty_rows
 from sysrisk_dask.kernels.newton import MOST_PARAMETERS, SCRATCH, Region, constrained_step, dot, quadratic
@@ -75,7 +76,8 @@ class Queue(NamedTuple):
     groups: np.ndarray  # (group, day, lane)
     searches: np.ndarray  # one for each series; see `best`, `best_cost` and `converged` at the end
     rows: np.ndarray  # (day, lane): the series that are being worked on
-    slots: np.ndarray  # which series each lane holds, and last the next one in line
+    slots: np.ndarray  # which series each lane holds, and last how many have left the line
+    line: np.ndarray
     ladder: np.ndarray
 
 
@@ -86,7 +88,26 @@ def new_queue(groups: np.ndarray, days: np.ndarray, ladder: np.ndarray) -> Queue
     searches["rival_cost"] = np.inf
     searches["trial"][:, : ladder.shape[1] - 1] = ladder[0, :-1]
     rows[:] = groups[0]
-    return Queue(groups, searches, rows, np.arange(LANES + 1), ladder)
+    return Queue(groups, searches, rows, np.arange(LANES + 1), np.arange(len(searches)), ladder)
+
+
+@kernel
+def one_group(queue: Queue, group: int) -> Queue:
+    """A queue that keeps that group in the lanes, with no series in line."""
+    slots = np.empty(LANES + 1, np.int64)
+    for k in range(LANES):
+        slots[k] = group * LANES + k
+    slots[LANES] = len(queue.line)
+    return Queue(queue.groups, queue.searches, queue.groups[group], slots, queue.line, queue.ladder)
+
+
+def longest_first(queue: Queue) -> Queue:
+    """After the scan. A flat likelihood has many rungs to climb, and would keep one lane busy after all others."""
+    promise = queue.searches["promise"][:, : len(queue.ladder)]
+    climbs = (promise < promise.min(axis=1, keepdims=True) + _ANY_MARGIN).sum(axis=1) * (1 - queue.searches["done"])
+    line = np.argsort(-climbs, kind="stable")
+    regroup(queue.groups, line[:LANES], queue.rows)
+    return queue._replace(slots=np.append(line[:LANES], LANES), line=line)
 
 
 def close_rivals(searches: np.ndarray) -> np.ndarray:
@@ -98,7 +119,7 @@ def close_rivals(searches: np.ndarray) -> np.ndarray:
 @kernel
 def advance(queue: Queue, region: Region) -> bool:
     """Take in the evaluation at each lane's `trial`, and set the next. False once all series are done."""
-    groups, searches, rows, slots, ladder = queue
+    groups, searches, rows, slots, line, ladder = queue
     busy = False
     for k in range(LANES):
         search = searches[slots[k]]
@@ -109,10 +130,11 @@ def advance(queue: Queue, region: Region) -> bool:
             if finished:
                 _start_next_climb(search, ladder)
         if search.done and slots[LANES] < len(searches):
-            slots[k] = series = slots[LANES]
+            slots[k] = series = line[slots[LANES]]
             slots[LANES] += 1
+            column = groups[series // LANES, :, series % LANES]
             for day in range(len(rows)):
-                rows[day, k] = groups[series // LANES, day, series % LANES]
+                rows[day, k] = column[day]
             busy = True
         busy |= not search.done
     return busy

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysrisk_dask.kernels.closing import move_late_news
-from sysrisk_dask.kernels.lanes import empty_rows
-from sysrisk_dask.model.garch import as_lanes, in_groups
+from sysrisk_dask.kernels.closing import fit_late_news, move_late_news
+from sysrisk_dask.kernels.lanes import LANES, empty_rows
+from sysrisk_dask.model.garch import lanes_of
 from sysrisk_dask.universe.block import Block
 
 _MOST_AUTOCORRELATION = 0.4  # which is a θ of 0.5
@@ -25,19 +25,13 @@ class Closing(NamedTuple):
     own_lag: np.ndarray  # θ
 
 
-def fit_closing(market: np.ndarray, weight: np.ndarray, returns: np.ndarray) -> Closing:
-    """For the columns of `returns`, by weighted least squares on each firm's own days."""
-    today, yesterday, weight = market[1:], market[:-1], weight[1:]
-    own = returns[1:].T.astype(np.float32).astype(float, order="C")  # so that each firm is summed alike, in any block
-    known = ~np.isnan(own)
-    own[~known] = 0
-    tt, ty, yy = ((known * (weight * x)).sum(axis=1) for x in (today * today, today * yesterday, yesterday**2))
-    rt, ry = ((own * (weight * x)).sum(axis=1) for x in (today, yesterday))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        beta, lag = np.array([yy * rt - ty * ry, tt * ry - ty * rt]) / (tt * yy - ty * ty)
-        errors = known * (own - beta[:, None] * today - lag[:, None] * yesterday) * np.sqrt(weight)
-        paired = (known[:, 1:] & known[:, :-1]).sum(axis=1) / known.sum(axis=1)
-        rho = (errors[:, 1:] * errors[:, :-1]).sum(axis=1) / (errors * errors).sum(axis=1) / paired
+def fit_closing(
+    market: np.ndarray, weight: np.ndarray, returns: np.ndarray, firms: np.ndarray | None = None
+) -> Closing:
+    """For the columns of `returns`, or those of `firms`, by weighted least squares on each firm's own days."""
+    groups = lanes_of(returns, firms)
+    fit_late_news(np.array(market, float), np.array(weight, float), groups, found := np.empty((len(groups), 3, LANES)))
+    beta, lag, rho = np.hstack(list(found))[:, : returns.shape[1] if firms is None else len(firms)]
     rho = np.clip(np.nan_to_num(rho), -_MOST_AUTOCORRELATION, _MOST_AUTOCORRELATION)
     return Closing(lag, beta + lag, 2 * rho / (1 + np.sqrt(1 - 4 * rho**2)))
 
@@ -47,18 +41,21 @@ def synchronised(market: np.ndarray, returns: np.ndarray, lag: np.ndarray) -> np
     return returns + np.diff(market, prepend=0.0)[:, None] * lag if lag.any() else returns
 
 
-def at_index_close(market: np.ndarray, returns: np.ndarray, closing: Closing) -> tuple[np.ndarray, np.ndarray]:
-    """Returns as at the index's close, and the log return that each firm's last price has yet to take up."""
-    returns = returns.astype(np.float32, copy=False)
-    if not np.any(closing):
-        return returns, np.zeros(returns.shape[1])
-    moved, overhang = np.empty(returns.shape, np.float32), closing.lag * market[-1]
-    for before, own, after, left in zip(*map(in_groups, (returns, np.array(closing), moved, overhang)), strict=True):
-        rows, pending = as_lanes(before), empty_rows(1)
-        move_late_news(np.array(market, float), rows, as_lanes(own), pending)
-        after[:] = rows[:, : len(left)]
-        left += pending[0, : len(left)]
-    return moved, overhang
+def move_to_index_close(market: np.ndarray, groups: np.ndarray, closing: Closing) -> np.ndarray:
+    """In place. Return the log return that each firm's last price has yet to take up, as (group, lane)."""
+    overhang = empty_rows(len(groups), fill=0)
+    if np.any(closing):
+        for rows, own, left in zip(groups, np.nan_to_num(lanes_of(np.array(closing))), overhang, strict=True):
+            if own.any():
+                move_late_news(np.array(market, float), rows, own, left)
+        overhang.ravel()[: len(closing.lag)] += closing.lag * market[-1]
+    return overhang
+
+
+def at_index_close(market: np.ndarray, returns: np.ndarray, closing: Closing) -> np.ndarray:
+    """The columns of `returns` as at the index's close."""
+    move_to_index_close(market, groups := lanes_of(returns), closing)
+    return np.hstack(list(groups))[:, : returns.shape[1]]
 
 
 def at_own_close(market: np.ndarray, returns: np.ndarray, closing: Closing) -> np.ndarray:

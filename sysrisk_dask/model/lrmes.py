@@ -5,14 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr
 
-from sysrisk_dask.kernels import replay
-from sysrisk_dask.kernels.lanes import LANES, empty_rows
+from sysrisk_dask.kernels import losses
+from sysrisk_dask.kernels.lanes import LANES, stacked
+from sysrisk_dask.kernels.means import weighted_means
 from sysrisk_dask.model.crisis import Crisis
 from sysrisk_dask.model.pairs import Filtered, MarketFit
 from sysrisk_dask.settings.job import ModelSettings
 
 _FEWEST_BAD_DAYS = 10
-_MOST_LOG_RETURN = 80.0  # e^80 still fits in single precision
+# Under a higher cap the mean rests on paths so rare that a pilot would miss them. All are replayed then.
+_MOST_CONTROLLED_CAP = 10.0
+_FEWEST_CONTROLLED_PATHS = 100
 
 
 @dataclass(frozen=True)
@@ -43,8 +46,9 @@ class BadDay:
 
 def one_day_mes(bad_day: BadDay, firms: Filtered) -> np.ndarray:
     """−σ·(ρ·E(ε_m | bad day) + √(1 − ρ²)·E(ξ | bad day)), for each lane. Needs a ξ for every day."""
-    residual = (firms.residuals[bad_day.days] * bad_day.weights[:, None]).sum(axis=0)
     rho = firms.correlation
+    residual = np.zeros(len(rho))
+    weighted_means(stacked(firms.residuals), bad_day.days, bad_day.weights, residual.reshape(-1, LANES))
     return -firms.volatility * (rho * bad_day.market_shock + np.sqrt(1 - rho**2) * residual)
 
 
@@ -55,9 +59,10 @@ def crisis_losses(
     if crisis is None:
         return {"lrmes": closed_form_lrmes(firms.correlation * firms.volatility / market.volatility, model.threshold)}
     if not len(crisis.days):
-        return {"lrmes": np.full(LANES, np.nan)}
+        return {"lrmes": np.full(firms.overhang.size, np.nan)}
     if model.centre:
-        firms = replace(firms, residuals=firms.residuals - firms.residuals.mean(axis=0, dtype=float).astype(np.float32))
+        mean = firms.residuals.mean(axis=-2, dtype=float, keepdims=True)
+        firms = replace(firms, residuals=firms.residuals - mean.astype(np.float32))
     return long_run_mes(market, crisis, firms, model.return_cap, model.average)
 
 
@@ -68,27 +73,22 @@ def long_run_mes(
 
     With the `average` "log" it is 1 − exp E(min(Σr, ln(1 + cap)) | crisis). Needs a ξ for every day.
     """
-    totals = empty_rows(len(crisis.days))
-    replay.replay(crisis.days, market.shocks, firms.residuals, firms.model, totals)
-    totals += firms.overhang
-    np.minimum(totals, _MOST_LOG_RETURN, out=totals)
-
     cap = np.inf if return_cap is None else 1 + return_cap
-    summary, quantiles = np.empty((3, LANES)), empty_rows(2)
-    if average == "log":
-        replay.summarise(totals, crisis.weights, np.log(cap), summary)
-        summary[0] = np.exp(summary[0])
-        summary[1] *= summary[0]  # the delta method
-    else:
-        replay.summarise(np.exp(totals), crisis.weights, cap, summary)
-    replay.tail_quantiles(totals, crisis.weights.astype(np.float32), 0.05, 16.0, quantiles)
-    worst, best = 1 - np.minimum(np.exp(quantiles.astype(float)), cap)
+    is_plain = cap > 1 + _MOST_CONTROLLED_CAP or len(crisis.days) < _FEWEST_CONTROLLED_PATHS
+    paths = losses.Paths(market.shocks, crisis.days, crisis.weights, *crisis.samples, *crisis.controls, *crisis.bins)
+    rules = losses.Rules(float(np.log(cap)), average == "log", is_plain)
+    found = np.full((len(losses.FIGURES), firms.overhang.size), np.nan)
+    overhang = firms.overhang.reshape(-1, 1, LANES)
+    losses.simulate(paths, rules, stacked(firms.residuals), stacked(firms.model), overhang, found)
+    mean, variance, low, high, capped_share, replayed = found
+    growth = np.exp(mean) if rules.in_logs else np.clip(mean, 0, cap)
     return {
-        "lrmes": 1 - summary[0],
-        "lrmes_se": summary[1],
-        "capped_share": summary[2],
-        "loss_q05": best,
-        "loss_q95": worst,
+        "lrmes": 1 - growth,
+        "lrmes_se": np.sqrt(variance) * (growth if rules.in_logs else 1),  # the delta method
+        "capped_share": capped_share,
+        "loss_q05": 1 - np.minimum(np.exp(high), cap),
+        "loss_q95": 1 - np.minimum(np.exp(low), cap),
+        "replayed": replayed,
     }
 
 

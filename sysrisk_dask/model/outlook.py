@@ -1,12 +1,11 @@
 """The model as at a date: a market's outlook, and the fits of its firms."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sysrisk_dask.kernels.gather import gather
 from sysrisk_dask.kernels.lanes import LANES
 from sysrisk_dask.model.crisis import Crisis, draw_crisis, random_stream
 from sysrisk_dask.model.lrmes import BadDay
@@ -17,7 +16,7 @@ from sysrisk_dask.settings.job import DataSettings, ModelSettings
 from sysrisk_dask.universe.block import Block
 from sysrisk_dask.universe.firms import Market
 
-# Raised whenever a release changes the figures, so that an update never mixes two methods in one store.
+# Raised whenever a release moves the figures by more than their noise, so that no store mixes two methods.
 METHOD_VERSION = 1
 # No fit depends on these.
 SETTINGS_OF_MONEY = {
@@ -38,13 +37,19 @@ class Outlook:
     day: np.datetime64
     fit: MarketFit
     bad_day: BadDay
+    refit: "tuple[np.datetime64, Outlook] | None" = None  # the earlier day whose parameters it has, if any
+
+
+class Window(NamedTuple):
+    last_day: np.datetime64
+    values: np.ndarray
 
 
 @dataclass(frozen=True)
 class Fits:
     status: np.ndarray  # (date, firm)
     pairs: list[PairFit]  # for each date
-    rivals: list[Rivals] = field(default_factory=list)  # likewise
+    rivals: list[Rivals]  # likewise
 
 
 def recorded_settings(data: DataSettings, model: ModelSettings) -> dict[str, Any]:
@@ -56,14 +61,21 @@ def recorded_settings(data: DataSettings, model: ModelSettings) -> dict[str, Any
     )
 
 
-def market_outlook(market: Market, date: np.datetime64, model: ModelSettings, stale_days: int) -> Outlook | None:
-    """None if the market cannot be fitted on the data up to `date`."""
+def market_window(market: Market, date: np.datetime64, model: ModelSettings, stale_days: int) -> Window | None:
+    """None if the returns up to `date` are too few, or too old."""
     usable = market.is_daily & (market.days <= date)
     returns = market.returns[usable][-(model.window or 0) :]
     if len(returns) < model.min_history or np.busday_count(market.days[usable][-1], date) > stale_days + 5:
         return None
-    fit = fit_market(returns, model.estimator)
-    return Outlook(market.days[usable][-1], fit, BadDay.of(fit, model.daily_threshold)) if fit else None
+    return Window(market.days[usable][-1], returns)
+
+
+def market_outlook(market: Market, date: np.datetime64, model: ModelSettings, stale_days: int) -> Outlook | None:
+    """None if the market cannot be fitted on the data up to `date`."""
+    if (window := market_window(market, date, model, stale_days)) is None:
+        return None
+    fit = fit_market(window.values, model.estimator)
+    return Outlook(window.last_day, fit, BadDay.of(fit, model.daily_threshold)) if fit else None
 
 
 def market_crisis(name: str, outlook: Outlook | None, model: ModelSettings) -> Crisis | None:
@@ -73,10 +85,17 @@ def market_crisis(name: str, outlook: Outlook | None, model: ModelSettings) -> C
     return draw_crisis(outlook.fit, model.horizon, model.threshold, model.paths, stream)
 
 
-def fit_firms(block: Block, dates: np.ndarray, outlooks: Sequence[Outlook | None], model: ModelSettings) -> Fits:
+def fit_firms(
+    block: Block,
+    dates: np.ndarray,
+    outlooks: Sequence[Outlook | None],
+    model: ModelSettings,
+    skip: np.ndarray = np.False_,  # type: ignore[assignment]
+) -> Fits:
+    """The firms to `skip` get a status only."""
     width = len(block.positions)
-    fits = Fits(np.empty((len(dates), width), np.int8), [PairFit.blank(width) for _ in dates])
-    fits.rivals.extend(Rivals(np.empty(0, int), PairFit.blank(0)) for _ in dates)
+    blanks = [PairFit.blank(width) for _ in dates]
+    fits = Fits(np.empty((len(dates), width), np.int8), blanks, [Rivals.none()] * len(dates))
     closes_early = block.firms["closes_early"].to_numpy()
     for row, (date, outlook, status, pairs) in enumerate(zip(dates, outlooks, fits.status, fits.pairs, strict=True)):
         window = block.window(date, model.window)
@@ -84,13 +103,11 @@ def fit_firms(block: Block, dates: np.ndarray, outlooks: Sequence[Outlook | None
         if outlook is None:
             status[status == Status.OK] = Status.NO_MARKET_DATA
             continue
-        if len(firms := np.flatnonzero(status == Status.OK)):
-            returns = columns_of(block.returns[window], firms)
-            peaks = pair_peaks(outlook.fit, returns, closes_early[firms], model.estimator)
+        if len(firms := np.flatnonzero((status == Status.OK) & ~skip)):
+            peaks = pair_peaks(outlook.fit, block.single_returns[window], firms, closes_early[firms], model.estimator)
             fits.rivals[row] = Rivals.among(peaks, firms)
-            for values, found in zip(pairs, peaks.best, strict=True):
-                values[firms] = found
-        status[(status == Status.OK) & pairs.failed] = Status.FIT_FAILED
+            pairs.put(firms, peaks.best)
+            status[firms[peaks.best.failed]] = Status.FIT_FAILED
     return fits
 
 
@@ -104,9 +121,3 @@ def in_lanes(status: np.ndarray) -> Iterator[np.ndarray]:
     """The firms that can be measured, as many at a time as the kernels take."""
     firms = np.flatnonzero(status == Status.OK)
     return (firms[first : first + LANES] for first in range(0, len(firms), LANES))
-
-
-def columns_of(returns: np.ndarray, firms: np.ndarray) -> np.ndarray:
-    out = np.empty((len(returns), len(firms)), np.float32)
-    gather(np.ascontiguousarray(returns), firms, out)
-    return out

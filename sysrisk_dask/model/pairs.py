@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sysrisk_dask.kernels import dcc
-from sysrisk_dask.kernels.lanes import empty_rows
-from sysrisk_dask.kernels.replay import MODEL_ROWS
+from sysrisk_dask.kernels.lanes import empty_rows, stacked
+from sysrisk_dask.kernels.replay import MODEL_ROWS, borrow_missing_days
 from sysrisk_dask.kernels.search import close_rivals
-from sysrisk_dask.model.closing import Closing, at_index_close, fit_closing
-from sysrisk_dask.model.garch import as_lanes, filter_garch, fit_garch, garch_peaks, in_groups
+from sysrisk_dask.model.closing import Closing, fit_closing, move_to_index_close
+from sysrisk_dask.model.garch import Normalised, filter_garch, fit_garch, lanes_of
 
 
 class PairFit(NamedTuple):
@@ -33,6 +33,10 @@ class PairFit(NamedTuple):
 
     def of(self, firms: np.ndarray | int) -> "PairFit":
         return PairFit(*(values[firms] for values in self))
+
+    def put(self, firms: np.ndarray, fit: "PairFit") -> None:
+        for values, found in zip(self, fit, strict=True):
+            values[firms] = found
 
     @property
     def failed(self) -> np.ndarray:
@@ -84,14 +88,22 @@ class MarketFit:
 
 @dataclass(frozen=True)
 class Filtered:
-    """Firms' residuals, and their state for the next day, in lanes."""
+    """Firms' residuals, and their state for the next day, in lanes: one group, or a stack of groups."""
 
     residuals: np.ndarray  # ξ; NaN on the days that a firm lacks
     model: np.ndarray  # `MODEL_ROWS`, as the kernels take them
     overhang: np.ndarray  # the log return that a firm which closed early has yet to take up
 
+    def borrow_missing_days(self, order: np.ndarray) -> None:
+        """In place. `order` sorts the days by the market's shock."""
+        borrow_missing_days(stacked(self.residuals), order)
+
+    def row(self, name: str) -> np.ndarray:
+        """A view of one of `MODEL_ROWS`."""
+        return self.model[..., MODEL_ROWS.index(name), :]
+
     def _row(self, name: str) -> np.ndarray:
-        return self.model[MODEL_ROWS.index(name)].astype(float)
+        return self.row(name).astype(float).ravel()
 
     @property
     def volatility(self) -> np.ndarray:
@@ -113,41 +125,49 @@ def fit_market(returns: np.ndarray, estimator: str = "fast") -> MarketFit | None
 
 def fit_pairs(market: MarketFit, returns: np.ndarray, closes_early: np.ndarray, estimator: str = "fast") -> PairFit:
     """For the columns of `returns` (day, firm), which has the market's days."""
-    return pair_peaks(market, returns, closes_early, estimator).best
+    return pair_peaks(market, returns, np.arange(returns.shape[1]), closes_early, estimator).best
 
 
-def pair_peaks(market: MarketFit, returns: np.ndarray, closes_early: np.ndarray, estimator: str = "fast") -> Peaks:
-    firms = returns.shape[1]
-    closing = np.zeros((len(Closing._fields), firms))
+def pair_peaks(
+    market: MarketFit, returns: np.ndarray, firms: np.ndarray, closes_early: np.ndarray, estimator: str
+) -> Peaks:
+    """For the columns `firms` of `returns`, of which `closes_early` tells."""
+    closing, groups = np.zeros((len(Closing._fields), len(firms))), lanes_of(returns, firms)
     if closes_early.any():  # unweighted, a few crisis days would decide the loadings
-        closing[:, closes_early] = fit_closing(market.returns, 1 / market.variance[:-1], returns[:, closes_early])
-    returns, _ = at_index_close(market.returns, returns, Closing(*closing))
-    garch, garch_rival = garch_peaks(returns, estimator)
-    shocks = np.array([filter_garch(*group)[0] for group in zip(in_groups(returns), in_groups(garch), strict=True)])
-    searches = dcc.fit(market.shocks, shocks, (~np.isnan(shocks)).sum(axis=1, dtype=np.uint16).ravel())[:firms]
+        closing[:, closes_early] = fit_closing(market.returns, 1 / market.variance[:-1], returns, firms[closes_early])
+    move_to_index_close(market.returns, groups, Closing(*closing))
+    series = Normalised.in_place(groups)
+    peaks = series.peaks(estimator)
+    series.standardise(peaks[0])
+    searches = dcc.fit(market.shocks, groups, np.where(np.isnan(peaks[0, 0]), 0, series.days.ravel()))[: len(firms)]
+    garch, garch_rival = peaks[..., : len(firms)]
 
-    def joined(volatility: np.ndarray, correlation: np.ndarray) -> PairFit:
-        a, b, rest = dcc.from_search(*correlation[:2].copy())
-        # With a = 0 the correlation is constant, and b means nothing.
-        fit = np.vstack([volatility, a, np.where(a > 0, b, 0), np.where(a > 0, rest, 1), closing])
-        return PairFit(*np.where(searches["converged"], fit, np.nan))
-
-    best = searches["best"].T
-    return Peaks(joined(garch, best), joined(garch_rival, best), joined(garch, close_rivals(searches)))
+    # The best, the rival of GJR-GARCH, and that of cDCC, as (parameter, peak, firm).
+    best = searches["best"].T[:2]
+    a, b, rest = dcc.from_search(*np.stack([best, best, close_rivals(searches)[:2]], axis=1))
+    # With a = 0 the correlation is constant, and b means nothing.
+    correlation = [a, np.where(a > 0, b, 0), np.where(a > 0, rest, 1)]
+    fits = np.concatenate([np.stack([garch, garch_rival, garch], axis=1), correlation, np.stack([closing] * 3, axis=1)])
+    return Peaks(*(PairFit(*own) for own in np.where(searches["converged"], fits, np.nan).swapaxes(0, 1)))
 
 
 def filter_pairs(market: MarketFit, returns: np.ndarray, fit: PairFit, fitted_days: int | None = None) -> Filtered:
-    """Run up to 16 fitted firms over `returns`. The correlation target comes from the first `fitted_days`."""
-    returns, overhang = at_index_close(market.returns, returns, fit.closing)
-    shocks, variance = filter_garch(returns, fit.garch)
-    model = empty_rows(len(MODEL_ROWS))
-    model[_rows("omega", "beta")] = as_lanes(fit.garch)
-    model[_rows("a", "rest")] = as_lanes(np.array([fit.a, fit.b, fit.rest]))
-    days = min(fitted_days or len(shocks), len(shocks))
-    dcc.decorrelate(market.shocks, shocks, model[_rows("a", "rest")], days, model[_rows("target", "q_mf")])
-    model[MODEL_ROWS.index("h")] = variance[-1]
-    return Filtered(shocks, model, as_lanes(overhang[None])[0])
+    """`filter_groups` for up to 16 firms, as one group."""
+    firms = filter_groups(market, returns, fit, fitted_days=fitted_days)
+    return Filtered(firms.residuals[0], firms.model[0], firms.overhang[0])
 
 
-def _rows(first: str, last: str) -> slice:
-    return slice(MODEL_ROWS.index(first), MODEL_ROWS.index(last) + 1)
+def filter_groups(
+    market: MarketFit,
+    returns: np.ndarray,
+    fit: PairFit,
+    firms: np.ndarray | None = None,
+    fitted_days: int | None = None,
+) -> Filtered:
+    """Run `fit` over `returns`, or its columns `firms`. The correlation target comes from the first `fitted_days`."""
+    groups = lanes_of(returns, firms)
+    overhang = move_to_index_close(market.returns, groups, fit.closing)
+    variance = Normalised.in_place(groups).standardise(fit.garch)
+    weights, states = lanes_of(np.array([fit.a, fit.b, fit.rest])), empty_rows(len(groups), 4)
+    dcc.decorrelate(market.shocks, groups, weights, min(fitted_days or len(returns), len(returns)), states)
+    return Filtered(groups, np.concatenate([lanes_of(fit.garch), weights, states, variance], axis=1), overhang)

@@ -11,16 +11,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sysrisk_dask.kernels.lanes import empty_rows
-from sysrisk_dask.kernels.replay import MODEL_ROWS, borrow_missing_days, rebuild
+from sysrisk_dask.kernels.replay import MODEL_ROWS, rebuild
 from sysrisk_dask.model.closing import at_index_close, at_own_close
 from sysrisk_dask.model.crisis import Crisis, draw_crisis, random_stream
 from sysrisk_dask.model.garch import as_lanes, filter_garch, fit_garch, in_groups
 from sysrisk_dask.model.lrmes import crisis_losses
-from sysrisk_dask.model.pairs import Filtered, MarketFit, PairFit, filter_pairs, fit_pairs
+from sysrisk_dask.model.pairs import Filtered, MarketFit, PairFit, filter_groups, filter_pairs, fit_pairs
 from sysrisk_dask.settings.job import ModelSettings
 
 PATHS = 500  # their noise adds about 2% to the width of an interval
-_BATCH = 1024
 _ROW = {name: at for at, name in enumerate(MODEL_ROWS)}
 
 
@@ -52,7 +51,7 @@ def market_replicates(
         crisis = None
         if model.method == "simulation":
             today = replace(rebuilt, variance=real.variance)
-            crisis = draw_crisis(today, model.horizon, model.threshold, min(PATHS, model.paths), stream, _BATCH)
+            crisis = draw_crisis(today, model.horizon, model.threshold, min(PATHS, model.paths), stream)
         replicates.append(Replicate(days, rebuilt, real, np.argsort(rebuilt.shocks, kind="stable"), crisis))
     return replicates
 
@@ -70,8 +69,7 @@ def replicate_lrmes(
     """
     fit = fit_pairs(market, returns, closes_early, model.estimator)
     groups = in_groups(np.arange(returns.shape[1]))
-    real = [as_lanes(own)[:, : own.shape[1]] for own in in_groups(returns)]
-    origins = [_at_the_start(market, own, fit.of(firms)) for firms, own in zip(groups, real, strict=True)]
+    origins = [_at_the_start(market, returns[:, firms], fit.of(firms)) for firms in groups]
     lrmes, rows = np.full((len(replicates), returns.shape[1]), np.nan), empty_rows(len(groups), len(returns))
     for found, replicate in zip(lrmes, replicates, strict=True):
         if replicate is None:
@@ -80,8 +78,10 @@ def replicate_lrmes(
             rebuild(replicate.days, market.shocks, origin.residuals, origin.model, out)
         rebuilt = at_own_close(replicate.rebuilt.returns, np.hstack(list(rows))[:, : len(found)], fit.closing)
         refit = fit_pairs(replicate.rebuilt, rebuilt, closes_early, model.estimator)
-        for firms, made, own in zip(groups, in_groups(rebuilt), real, strict=True):
-            found[firms] = _forecast(replicate, made, own, refit.of(firms), model)[: len(firms)]
+        both = filter_groups(replicate.rebuilt, rebuilt, refit), filter_groups(replicate.real, returns, refit)
+        today = _as_of_today(replicate, *both)
+        outlook = replace(replicate.rebuilt, variance=replicate.real.variance)
+        found[:] = crisis_losses(outlook, replicate.crisis, today, model)["lrmes"][: len(found)]
         found[refit.failed] = np.nan
     return lrmes
 
@@ -99,19 +99,15 @@ def _at_the_start(market: MarketFit, returns: np.ndarray, fit: PairFit) -> Filte
     """With the state of the first day. A persistence of 1 has no long-run variance to start from."""
     firms = filter_pairs(market, returns, fit)
     firms.model[[_ROW["q_m"], _ROW["q_f"]]], firms.model[_ROW["q_mf"]] = 1, firms.model[_ROW["target"]]
-    firms.model[_ROW["h"]] = filter_garch(at_index_close(market.returns, returns, fit.closing)[0], fit.garch)[1][0]
+    firms.model[_ROW["h"]] = filter_garch(at_index_close(market.returns, returns, fit.closing), fit.garch)[1][0]
     return firms
 
 
-def _forecast(
-    replicate: Replicate, rebuilt: np.ndarray, real: np.ndarray, fit: PairFit, model: ModelSettings
-) -> np.ndarray:
-    made, today = filter_pairs(replicate.rebuilt, rebuilt, fit), filter_pairs(replicate.real, real, fit)
-    borrow_missing_days(made.residuals, replicate.order)
+def _as_of_today(replicate: Replicate, made: Filtered, today: Filtered) -> Filtered:
+    made.borrow_missing_days(replicate.order)
     # q_mf is linear in the target, so this is where the real history ends under the replicate's.
-    b, rest, target = (made.model[_ROW[name]].astype(float) for name in ("b", "rest", "target"))
-    left = b ** (len(real) - np.count_nonzero(np.isnan(today.residuals), axis=0))
-    today.model[_ROW["q_mf"]] += (target - today.long_run_correlation) * (left + rest * (1 - left) / (1 - b))
-    today.model[_ROW["target"]] = target
-    market = replace(replicate.rebuilt, variance=replicate.real.variance)
-    return crisis_losses(market, replicate.crisis, replace(today, residuals=made.residuals), model)["lrmes"]
+    b, rest, target = (made.row(name).astype(float) for name in ("b", "rest", "target"))
+    left = b ** np.count_nonzero(~np.isnan(today.residuals), axis=-2)
+    today.row("q_mf")[:] += (target - today.row("target")) * (left + rest * (1 - left) / (1 - b))
+    today.row("target")[:] = target
+    return replace(today, residuals=made.residuals)

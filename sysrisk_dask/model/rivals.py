@@ -1,19 +1,12 @@
-"""What LRMES would be at another peak of the likelihood, which a day's more data could make the highest."""
+"""Other peaks of the likelihood, which a day's more data could make the highest."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from sysrisk_dask.kernels.lanes import LANES
-from sysrisk_dask.kernels.replay import borrow_missing_days
-from sysrisk_dask.model.crisis import Crisis
-from sysrisk_dask.model.lrmes import crisis_losses
-from sysrisk_dask.model.pairs import MarketFit, PairFit, Peaks, filter_pairs
-from sysrisk_dask.settings.job import ModelSettings
+from sysrisk_dask.model.pairs import PairFit, Peaks
 
 FAR = 0.1  # of LRMES: twice its usual error of estimation
-_PATHS = 400  # both peaks replay the same ones, so few are enough for the difference
 
 
 class Rivals(NamedTuple):
@@ -21,27 +14,25 @@ class Rivals(NamedTuple):
     fit: PairFit
 
     @classmethod
+    def none(cls) -> "Rivals":
+        return cls(np.empty(0, int), PairFit.blank(0))
+
+    @classmethod
     def among(cls, peaks: Peaks, firms: np.ndarray) -> "Rivals":
         both = PairFit(*np.hstack([peaks.garch_rival, peaks.dcc_rival]))
         return cls(np.tile(firms, 2)[~both.failed], both.of(~both.failed))
 
+    def of(self, firms: np.ndarray) -> "Rivals":
+        kept = np.isin(self.firms, firms)
+        return Rivals(self.firms[kept], self.fit.of(kept))
 
-def rival_shifts(
-    market: MarketFit, crisis: Crisis | None, returns: np.ndarray, best: PairFit, rivals: Rivals, model: ModelSettings
-) -> np.ndarray:
-    """For each column of `returns`, how far a rival moves LRMES; NaN unless that is `FAR`."""
-    shifts = np.zeros(returns.shape[1])
-    if crisis:
-        weights = crisis.weights[:_PATHS]
-        crisis = replace(crisis, days=crisis.days[:_PATHS], weights=weights / weights.sum())
-    order = np.argsort(market.shocks, kind="stable") if len(rivals.firms) else None
-    for first in range(0, len(rivals.firms), LANES // 2):
-        own = np.arange(first, min(first + LANES // 2, len(rivals.firms)))
-        firms = rivals.firms[own]
-        fit = PairFit(*np.hstack([best.of(firms), rivals.fit.of(own)]))
-        filtered = filter_pairs(market, returns.take(np.tile(firms, 2), axis=1), fit)
-        borrow_missing_days(filtered.residuals, order)
-        at_best, at_rival = crisis_losses(market, crisis, filtered, model)["lrmes"][: 2 * len(own)].reshape(2, -1)
-        for firm, shift in zip(firms, at_rival - at_best, strict=True):
-            shifts[firm] = max(shifts[firm], shift, key=abs)
-    return np.where(np.abs(shifts) > FAR, shifts, np.nan)
+    def joined(self, other: "Rivals") -> "Rivals":
+        return Rivals(np.append(self.firms, other.firms), PairFit(*np.hstack([self.fit, other.fit])))
+
+    def farthest(self, at_best: np.ndarray, at_rivals: np.ndarray) -> np.ndarray:
+        """For each firm, LRMES at the rival that moves it most; NaN unless that is by `FAR`."""
+        found, distance = np.full(len(at_best), np.nan), np.abs(at_rivals - at_best[self.firms])
+        for at in np.argsort(distance, kind="stable"):
+            if distance[at] > FAR:
+                found[self.firms[at]] = at_rivals[at]
+        return found

@@ -10,7 +10,7 @@ import numpy as np
 from sysrisk_dask.kernels import dcc, dcc_trio
 from sysrisk_dask.kernels.jit import is_cached
 from sysrisk_dask.model.closing import at_index_close, fit_closing
-from sysrisk_dask.model.garch import filter_garch, fit_garch, in_groups
+from sysrisk_dask.model.garch import Normalised, lanes_of
 from sysrisk_dask.model.pairs import MarketFit, fit_market
 from sysrisk_dask.notes import log
 from sysrisk_dask.schema import DAYS_PER_YEAR
@@ -41,13 +41,12 @@ def fit_trios(drivers: Drivers, returns: np.ndarray, closes_early: np.ndarray, e
     returns, lag = returns.astype(np.float32), np.zeros(firms)
     if closes_early.any():
         returns[:, closes_early], lag[closes_early] = _at_the_last_close(drivers, returns[:, closes_early])
-    garch = fit_garch(returns, estimator)
-    filtered = [filter_garch(*group) for group in zip(in_groups(returns), in_groups(garch), strict=True)]
-    shocks = np.array([own for own, _ in filtered])
-    volatility = np.sqrt(np.concatenate([variance[-1] for _, variance in filtered]).astype(float))
+    series = Normalised.in_place(lanes_of(returns))
+    garch = series.peaks(estimator)[0]
+    volatility = np.sqrt(series.standardise(garch).ravel().astype(float))
 
-    days = (~np.isnan(shocks)).sum(axis=1, dtype=np.uint16).ravel()
-    searches, rho = dcc_trio.fit(np.column_stack([market.shocks, factor.shocks]), shocks, days)
+    days = np.where(np.isnan(garch[0]), 0, series.days.ravel())
+    searches, rho = dcc_trio.fit(np.column_stack([market.shocks, factor.shocks]), series.groups, days)
     a, b, _ = dcc.from_search(*searches["best"].T[:2].copy())
     with np.errstate(divide="ignore", invalid="ignore"):
         scale = volatility / (1 - rho.mx**2)
@@ -71,7 +70,7 @@ def _at_the_last_close(drivers: Drivers, returns: np.ndarray) -> tuple[np.ndarra
     products = np.einsum("fd,id->fi", np.where(known, own, 0), regressors * weight)
     today, lag, *_ = (np.linalg.pinv(squares, hermitian=True) * products[:, None]).sum(axis=2).T
     rest = (own - np.outer(today, factor) - np.outer(lag, yesterday)).T
-    moved, _ = at_index_close(market, rest, fit_closing(market, weight, rest))
+    moved = at_index_close(market, rest, fit_closing(market, weight, rest))
     return moved + np.outer(factor, today + lag), lag
 
 

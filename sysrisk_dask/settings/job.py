@@ -106,6 +106,12 @@ class ModelSettings(Settings):
         return self
 
 
+class RefitSettings(Settings):
+    refit: Literal["day", "week", "month"] = Field(
+        "day", description="How often parameters are estimated; in between they are filtered forward."
+    )
+
+
 class BootstrapSettings(Settings):
     """It changes no figure, so a store does not hold later runs to it."""
 
@@ -152,7 +158,14 @@ class CheckSettings(Settings):
 
 
 class BaseJob(
-    ClusterSettings, StoreSettings, CheckSettings, BootstrapSettings, ModelSettings, DateSettings, DataSettings
+    ClusterSettings,
+    StoreSettings,
+    CheckSettings,
+    BootstrapSettings,
+    RefitSettings,
+    ModelSettings,
+    DateSettings,
+    DataSettings,
 ):
     """All that the engine needs. `measures.job.Job` adds a table for each measure."""
 

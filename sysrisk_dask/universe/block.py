@@ -69,6 +69,11 @@ class Block:
                 returns[:, columns] += np.diff(np.log(self._rate(code, self.market.currency, days)))[:, None]
         return np.ascontiguousarray(returns if self.market.is_daily.all() else returns[self.market.is_daily])
 
+    @cached_property
+    def single_returns(self) -> np.ndarray:
+        """`returns` in the kernels' precision."""
+        return self.returns.astype(np.float32)
+
     def window(self, date: np.datetime64, length: int | None = None) -> slice:
         """The rows of `returns` up to `date`: all of them, or the last `length`."""
         stop = int(np.searchsorted(self.days, date, side="right"))
@@ -85,14 +90,14 @@ class Block:
         if unpriced.any():  # a firm with a cap but no returns is missing from the total, and must be counted
             unpriced &= ~np.isnan(self.latest("market_cap", np.array([date]))[0])
 
-        known, traded, flat = (counts[window.stop] - counts[window.start] for counts in self._counts)
-        lately = max(0, window.stop - settings.stale_days - 1)
-        _, traded_lately, flat_lately = (counts[window.stop] - counts[lately] for counts in self._counts)
+        before, lately = self._counts(window.start), self._counts(max(0, window.stop - settings.stale_days - 1))
+        known, traded, flat = self._counts(window.stop) - before
+        _, traded_lately, flat_lately = self._counts(window.stop) - lately
         frozen = (flat_lately == traded_lately) & (traded_lately > settings.stale_days // 2 + 2)
         no_rate = np.isnan(self.rates("currency", np.array([date]), self.market.currency)[0])
         market_is_stale = stop == 0 or np.busday_count(calendar[stop - 1], date) > settings.stale_days + 5
         reasons = {
-            Status.DELISTED: self.firms["delisted"].to_numpy() <= date,
+            Status.DELISTED: self._delisted <= date,
             Status.NOT_LISTED: ~listed & ~unpriced,
             Status.LEFT_OUT: self.is_left_out(np.array([date]))[0],
             Status.NO_MARKET_DATA: np.full(len(listed), market_is_stale),
@@ -178,6 +183,10 @@ class Block:
         return cache(partial(_members, self.firms))
 
     @cached_property
+    def _delisted(self) -> np.ndarray:
+        return self.firms["delisted"].to_numpy()
+
+    @cached_property
     def _left_out(self) -> list[np.ndarray]:
         return [self.firms[name].to_numpy() for name in ("left_out_from", "left_out_to")]
 
@@ -200,14 +209,22 @@ class Block:
         return np.where(known.any(axis=0), known.argmax(axis=0), len(known))
 
     @cached_property
-    def _counts(self) -> np.ndarray:
-        """Running counts of usable returns, of days with a price, and of days on which it did not move."""
+    def _events(self) -> np.ndarray:
+        """(row of `returns`, event, firm): a usable return, a price, and a price that did not move."""
         daily = self.market.is_daily
         events = ~np.isnan(self.returns), self._traded[daily], (self._raw_returns == 0)[self._rows[daily]]
-        counts = np.zeros((3, len(self.returns) + 1, len(self.positions)), np.int32)
-        for count, happened in zip(counts, events, strict=True):
-            np.cumsum(happened, axis=0, out=count[1:])
-        return counts
+        return np.stack(events, axis=1)
+
+    @cached_property
+    def _counted(self) -> dict[int, np.ndarray]:
+        return {0: np.zeros((3, len(self.positions)), np.int32)}
+
+    def _counts(self, stop: int) -> np.ndarray:
+        """Of the `_events` before that row. Dates come in order, so each row is added up about once."""
+        if stop not in self._counted:
+            start = max(row for row in self._counted if row < stop)
+            self._counted[stop] = self._counted[start] + self._events[start:stop].sum(axis=0, dtype=np.uint16)
+        return self._counted[stop]
 
 
 def _members(firms: pd.DataFrame, column: str) -> list[tuple[str, np.ndarray]]:

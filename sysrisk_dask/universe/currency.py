@@ -1,6 +1,7 @@
 """Currency codes and exchange rates."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,10 +37,13 @@ class Rates:
         return scale * self._on(target, days, stale_days) / self._on(source, days, stale_days)
 
     def _on(self, code: str, days: np.ndarray, stale_days: int) -> np.ndarray:
-        quoted = np.flatnonzero(self.per_base[code] > 0) if code in self.per_base else np.empty(0, int)
-        if not len(quoted):
+        if code not in self._quotes:
             return np.full(len(days), np.nan)
-        latest = np.searchsorted(self.days[quoted], days, side="right") - 1
-        rows = quoted[latest]
-        fresh = (latest >= 0) & (np.busday_count(self.days[rows], days) <= stale_days)
-        return np.where(fresh, self.per_base[code][rows], np.nan)
+        quoted, rates = self._quotes[code]
+        latest = np.searchsorted(quoted, days, side="right") - 1
+        return np.where((latest >= 0) & (np.busday_count(quoted[latest], days) <= stale_days), rates[latest], np.nan)
+
+    @cached_property
+    def _quotes(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """The days on which each currency has a rate, and those rates."""
+        return {code: (self.days[x > 0], x[x > 0]) for code, x in self.per_base.items() if (x > 0).any()}

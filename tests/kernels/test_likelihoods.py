@@ -24,7 +24,7 @@ def slopes(function, x):
 @given(st.floats(0.005, 0.3), st.floats(0.001, 0.15), st.floats(0.001, 0.25), st.floats(0.01, 0.8))
 def test_gjr_cost_and_gradient_match_the_twin_on_a_series_with_gaps(omega, up, down, beta):
     rows, (days, scale, backcast) = as_lanes(np.where(KNOWN[:, None], FIRMS, np.nan)), empty_rows(3)
-    gjr.normalise(rows, days, scale, backcast)
+    gjr.normalise(rows[None], days[None], scale[None], backcast[None])
     x = np.array([omega, up, down, beta])
     queue = new_queue(rows[None], days, np.array([[*x, 0]]))
     gjr.evaluate(queue, backcast, empty_rows(5))

@@ -1,11 +1,13 @@
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from statsmodels.regression.linear_model import WLS
 
-from sysrisk_dask.kernels import paths, replay
+from sysrisk_dask.kernels import means, paths, replay
 from sysrisk_dask.kernels.generate import generate
-from sysrisk_dask.kernels.lanes import empty_rows
+from sysrisk_dask.kernels.lanes import empty_rows, exp, load, store
 from sysrisk_dask.model.garch import as_lanes
 from tests import twins
 from tests.panels import FIRM_DCC, FIRM_GARCH
@@ -14,9 +16,9 @@ from tests.panels import FIRM_DCC, FIRM_GARCH
 @given(st.lists(st.floats(1e-6, 1e3), min_size=1, max_size=60))
 def test_the_alias_table_gives_each_day_its_probability(weights):
     wanted, size = np.array(weights) / sum(weights), len(weights)
-    keep, alias = np.empty(size, np.uint32), np.empty(size, np.uint16)
-    paths.fill_alias_table(wanted, keep, alias)
-    found = keep / 2**32 + np.bincount(alias, 1 - keep / 2**32, size)
+    keep, choices = np.empty(size, np.uint32), np.empty((size, 2), np.uint16)
+    paths.fill_alias_table(wanted, keep, choices)
+    found = keep / 2**32 + np.bincount(choices[:, 0], 1 - keep / 2**32, size)
     np.testing.assert_allclose(found / size, wanted, atol=1e-9)
 
 
@@ -31,8 +33,9 @@ def test_the_random_numbers_are_splitmix64s():
 def replayed(em, xi, days, garch, dcc, state):
     (omega, alpha, gamma, beta), (a, b, target), (h, *q) = garch, dcc, state
     model = as_lanes(np.array([omega, alpha, alpha + gamma, beta, a, b, 1 - a - b, target, *q, h])[:, None])
-    totals = empty_rows(len(days))
-    replay.replay(days.astype(np.uint16), em.astype(np.float32), as_lanes(xi[:, None]), model, totals)
+    totals, controls, bins = empty_rows(len(days)), empty_rows(4 * len(days)), np.zeros(len(em), np.uint16)
+    shocks = em.astype(np.float32), bins, as_lanes(xi[:, None]), empty_rows(2, fill=0)
+    replay.replay(days.astype(np.uint16), *shocks, model, totals, controls)
     return totals[:, 0]
 
 
@@ -52,18 +55,42 @@ def test_a_path_that_explodes_stays_a_number(shock):
     assert np.isfinite(total) and total * np.sign(shock) > 100
 
 
-@given(st.integers(0, 1000), st.floats(0.5, 3))
-def test_summaries_match_numpy(seed, cap):
+@given(st.integers(0, 1000), st.floats(-0.5, 1))
+def test_plain_summaries_match_numpy(seed, cap):
     random = np.random.default_rng(seed)
-    logs, weights = as_lanes(random.normal(size=(333, 16))), random.dirichlet(np.ones(333))
-    summary, quantiles = np.empty((3, 16)), empty_rows(2)
-    replay.summarise(np.exp(logs), weights, cap, summary)
-    replay.tail_quantiles(logs, weights.astype(np.float32), 0.05, 16.0, quantiles)
-    capped = np.minimum(np.exp(logs).astype(float), cap)
-    error = np.sqrt(weights**2 @ (capped - weights @ capped) ** 2)
-    np.testing.assert_allclose(summary, [weights @ capped, error, weights @ (np.exp(logs) > cap)], atol=1e-12)
-    expected = np.quantile(logs, [0.05, 0.95], axis=0, weights=weights, method="inverted_cdf")
-    np.testing.assert_allclose(quantiles, expected, atol=1e-5)
+    logs, shares = as_lanes(random.normal(size=(333, 16))), as_lanes(random.dirichlet(np.ones(333), 16).T)
+    moments, found = np.zeros((2, 16)), empty_rows(3)
+    means.plain_mean(logs, shares, moments)
+    means.tails(logs, shares, 0.05, 16.0, cap, found)
+    mean = (shares.astype(float) * logs).sum(axis=0)
+    np.testing.assert_allclose(moments, [mean, ((shares * (logs - mean)) ** 2).sum(axis=0)], atol=1e-12)
+    expected = np.quantile(logs, [0.05, 0.95], axis=0, weights=shares, method="inverted_cdf")
+    np.testing.assert_allclose(found, [*expected, (shares * (logs > np.float32(cap))).sum(axis=0)], atol=1e-5)
+
+
+@given(st.integers(0, 1000))
+def test_the_controlled_mean_is_the_intercept_of_a_weighted_regression(seed):
+    random = np.random.default_rng(seed)
+    own, market = random.normal(size=(300, 4, 16)).astype(np.float32), random.normal(size=(300, 2)).astype(np.float32)
+    values = as_lanes(3 + own.sum(axis=1) + market[:, :1] + random.normal(size=(300, 16)))
+    weights, moments = random.dirichlet(np.full(300, 30)), np.empty((4, 16))
+    means.controlled_mean(values, own, market, np.eye(2), weights, as_lanes(np.tile(weights[:, None], 16)), moments)
+    for k in (0, 9):
+        fit = WLS(values[:, k], np.column_stack([np.ones(300), own[:, :, k], market]), weights).fit(cov_type="HC1")
+        assert moments[0, k] == pytest.approx(fit.params[0], abs=1e-4)
+        assert moments[1, k] == pytest.approx(fit.bse[0] ** 2, rel=0.15)
+
+
+def test_the_exponential_matches_numpys():
+    @numba.njit
+    def in_place(rows):
+        for at in range(len(rows)):
+            store(rows, at, exp(load(rows, at)))
+
+    rows = as_lanes(np.linspace(-80, 80, 1600).reshape(-1, 16))
+    expected = np.exp(rows.astype(float))
+    in_place(rows)
+    np.testing.assert_allclose(rows, expected, rtol=3e-7)
 
 
 def test_borrowed_shocks_keep_the_mean_and_the_tail_dependence():
@@ -71,7 +98,7 @@ def test_borrowed_shocks_keep_the_mean_and_the_tail_dependence():
     market = random.normal(size=4000)
     own = random.normal(size=4000) - 2.0 * (market < -1.5)
     shocks = as_lanes(np.column_stack([np.where(np.arange(4000) >= 3000, own, np.nan), own]))
-    replay.borrow_missing_days(shocks, np.argsort(market))
+    replay.borrow_missing_days(shocks[None], np.argsort(market))
     assert shocks[:, 0].mean() == pytest.approx(own[3000:].mean(), abs=1e-5)
     assert shocks[:3000, 0][market[:3000] < -1.5].mean() == pytest.approx(-2, abs=0.4)
     np.testing.assert_array_equal(shocks[:, 1], own.astype(np.float32))

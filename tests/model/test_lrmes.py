@@ -91,8 +91,10 @@ def test_a_run_agrees_with_the_papers_plain_bootstrap():
     assert float(cell.lrmes_se) == pytest.approx(losses.std() / 100, rel=0.15)
     debt, cap = float(cell.liabilities), float(cell.market_cap)
     shortfalls = 0.08 * debt - 0.92 * cap * (1 - losses)
+    # Quantiles come from the paths that the firm replays, which are about a sixth.
+    longer = sysrisk_dask.run(as_panel(rm, rf), paths=60_000).isel(date=-1, firm=0)
     np.testing.assert_allclose(
-        [cell.shortfall_q05, cell.shortfall_q95], np.quantile(shortfalls, [0.05, 0.95]), atol=0.02 * cap
+        [longer.shortfall_q05, longer.shortfall_q95], np.quantile(shortfalls, [0.05, 0.95]), atol=0.02 * cap
     )
     assert float(cell.capital_shortfall) == pytest.approx(0.08 * debt - 0.92 * cap * (1 - float(cell.lrmes)))
 

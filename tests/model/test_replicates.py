@@ -42,7 +42,7 @@ def test_the_move_to_the_index_close_is_undone(lag, loading, own_lag):
     market, returns = draw_returns(60, 1)
     returns[[0, 20, 21]] = np.nan
     closing = Closing(*np.array([[lag], [loading], [own_lag]]))
-    moved = at_index_close(market, returns, closing)[0]
+    moved = at_index_close(market, returns, closing)
     np.testing.assert_allclose(at_own_close(market, moved, closing), returns, atol=1e-7)
 
 
@@ -66,7 +66,8 @@ def test_late_listings_early_closers_and_boundary_fits_get_fitting_intervals():
     assert 1.2 < width[1] < 2.5 and 0.8 < width[2] < 1.6
 
 
-def test_centring_and_averaging_logs_match_the_plain_twin():
+def test_centring_and_averaging_logs_match_the_plain_twin(monkeypatch):
+    monkeypatch.setattr("sysrisk_dask.model.lrmes._MOST_CONTROLLED_CAP", 0)  # all paths, as the twin takes
     market, returns = draw_returns(800, 1)
     returns += 0.002
     fit = fit_market(market)

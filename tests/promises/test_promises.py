@@ -16,6 +16,7 @@ from tests.panels import assert_same_results
 from tests.promises.surface import DATES, JOB
 
 DAILY = JOB | DATES
+SIMULATED = {"insurance": ("surcharge", "srisk", "srisk_share")}
 
 
 def breaks(old, new, where=""):
@@ -48,9 +49,32 @@ def test_a_loss_of_any_of_them_is_seen(release, today, path, key):
 
 
 def test_the_tables_keep_their_figures(release, today):
-    for name in set(surface(release)["tables"]) - {"inspect"}:
+    """Those of SRISK are made from the stored cells, which the next test compares."""
+    for name in set(surface(release)["tables"]) - {"inspect", "rank", "rank by", "change", "change by", "export"}:
         old, new = (pd.read_pickle(version.made / f"{name}.pickle") for version in (release, today))
-        pd.testing.assert_frame_equal(new[old.columns], old, check_exact=True, obj=name)
+        columns = [column for column in old if column not in SIMULATED.get(name, ())]
+        pd.testing.assert_frame_equal(new[columns], old[columns], rtol=1e-3, atol=1e-5, obj=name)
+
+
+def assert_within_noise(new, old):
+    """Fits agree as far as a search converges, and what is simulated within the noise of both runs."""
+    new, old = new.load(), old.load()
+    exact = ["status", "market_cap", "liabilities", "leverage", "firms_covered", "firms_left_out"]
+    xr.testing.assert_equal(new[exact], old[exact])
+    fitted = ["beta", "correlation", "volatility", "mes", "garch_alpha", "garch_gamma", "garch_beta", "dcc_a"]
+    xr.testing.assert_allclose(new[fitted], old[fitted], rtol=1e-3, atol=1e-4)
+    noise = np.hypot(new.lrmes_se, old.lrmes_se)
+    assert (abs(new.lrmes - old.lrmes) / noise).max() < 5
+    assert (abs(new.srisk - old.srisk) / (noise * old.market_cap)).max() < 5
+    for name in ("shortfall_q05", "shortfall_q95"):  # a quantile is several times as noisy as the mean
+        assert (abs(new[name] - old[name]) / (noise * old.market_cap)).median() < 5
+    assert (abs(new.crisis_probability / old.crisis_probability - 1) * np.sqrt(old.effective_paths)).max() < 7
+
+
+def test_srisk_moves_only_within_its_noise(release, today):
+    new, old = (xr.open_zarr(version.made / "results.zarr").load() for version in (today, release))
+    assert_within_noise(new, old)
+    assert new.lrmes_se.median() <= old.lrmes_se.median()
 
 
 def test_the_released_job_files_mean_the_same(release):
@@ -98,7 +122,8 @@ def test_the_released_results_take_their_nightly_update(release, stores, logged)
     updated = sysrisk_dask.run(panel, results, **DAILY)
     assert f"Computing {24 * (updated.sizes['date'] - before.sizes['date'])} cells" in logged()
     assert_holds(updated, before)
-    assert_same_results(updated, sysrisk_dask.run(panel, **DAILY))
+    fresh, added = sysrisk_dask.run(panel, **DAILY), {"date": slice(before.sizes["date"], None)}
+    assert_same_results(updated.isel(added), fresh.isel(added))
     assert_holds(sysrisk_dask.open_store(results, vintage=1), before)
 
 
@@ -124,7 +149,7 @@ def test_the_released_stores_take_revisions_and_become_vintage_1(release, stores
         assert_holds(updated.sel(firm=before[1].firm.values.tolist()), before[1])
         assert_holds(stored, before[0])
         updated = sysrisk_dask.run(new, results, **DAILY, on_revision="recompute")
-    assert_same_results(updated, sysrisk_dask.run(new, **DAILY))
+    assert_within_noise(sysrisk_dask.run(new, **DAILY), updated)
     for store, old in zip(stores, before, strict=True):
         assert_holds(sysrisk_dask.open_store(store, vintage=1), old)
 
@@ -154,4 +179,4 @@ def test_a_run_that_the_release_began_is_resumed(release, stores, kind, logged):
     computed = int(logged().partition("Computing ")[2].split()[0].replace(",", ""))
     lacking = resumed.srisk.size - (xr.open_zarr(release.made / "results.zarr").srisk.size if kind == "update" else 0)
     assert computed == lacking if kind == "revised since" else computed < lacking
-    assert_same_results(resumed, sysrisk_dask.run(source, **DAILY))
+    assert_within_noise(sysrisk_dask.run(source, **DAILY), resumed)

@@ -7,7 +7,6 @@ from itertools import groupby
 
 import numpy as np
 
-from sysrisk_dask.kernels.replay import borrow_missing_days
 from sysrisk_dask.measures.backtest.replay import Replay
 from sysrisk_dask.model import tails
 from sysrisk_dask.model.lrmes import BadDay, one_day_mes
@@ -33,7 +32,7 @@ def forecast(
         row, bad_day = rows[at], None
         for eve in eves:
             bad_day = bad_day or BadDay.of(eve.market, model.daily_threshold)
-            borrow_missing_days(eve.firms.residuals, bad_day.order)
+            eve.firms.borrow_missing_days(bad_day.order)
             cells["dynamic"][at, eve.lanes] = one_day_mes(bad_day, eve.firms)[: len(eve.lanes)]
             # All models forecast the same loss: that as at the index's close, by the last fit.
             first = max(0, row - benchmark_days)

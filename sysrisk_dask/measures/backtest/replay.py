@@ -66,5 +66,5 @@ class Replay:
         """
         rows, closing = slice(first, self.rows[eve.at] + 1), eve.fit.closing
         returns = self.block.returns[rows].take(eve.lanes, axis=1)
-        moved, _ = at_index_close(self.block.market_returns[rows], returns, closing)
+        moved = at_index_close(self.block.market_returns[rows], returns, closing)
         return np.where(np.any(closing, axis=0), moved, returns)

@@ -13,7 +13,7 @@ import numpy as np
 from sysrisk_dask.measures.crisk.factors import Factor
 from sysrisk_dask.measures.crisk.stress import stressed
 from sysrisk_dask.model import tails
-from sysrisk_dask.model.outlook import columns_of, fit_status
+from sysrisk_dask.model.outlook import fit_status
 from sysrisk_dask.model.pairs import fit_market
 from sysrisk_dask.model.trios import Drivers, TrioFit, fit_trios
 from sysrisk_dask.schema import Status
@@ -71,7 +71,7 @@ def fit_betas(
         own[own == Status.OK] = outlook.status
         if outlook.drivers is None or not len(firms := np.flatnonzero(own == Status.OK)):
             continue
-        returns = columns_of(block.returns[: outlook.rows[-1] + 1], firms)[outlook.rows]
+        returns = block.single_returns[outlook.rows].take(firms, axis=1)
         if (is_short := tails.count(returns) < model.min_history).any():
             own[firms[is_short]] = Status.SHORT_HISTORY
             firms, returns = firms[~is_short], returns[:, ~is_short]

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysrisk_dask.kernels.replay import borrow_missing_days
 from sysrisk_dask.measures.mes import ses
 from sysrisk_dask.measures.mes.covar import delta_covar
 from sysrisk_dask.measures.mes.realised import realised_ses
@@ -176,7 +175,7 @@ def dynamic_mes(
             assert outlook is not None
             returns = block.returns[block.window(date, model.window)].take(lanes, axis=1)
             firms = filter_pairs(outlook.fit, returns, fits.pairs[row].of(lanes))
-            borrow_missing_days(firms.residuals, outlook.bad_day.order)
+            firms.borrow_missing_days(outlook.bad_day.order)
             mes[row, lanes] = one_day_mes(outlook.bad_day, firms)[: len(lanes)]
             moments.put((row, lanes), outlook.fit, firms)
     status[(status == Status.OK) & ~np.isfinite(mes)] = Status.FIT_FAILED

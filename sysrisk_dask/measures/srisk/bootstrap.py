@@ -10,7 +10,7 @@ from sysrisk_dask.engine.measure import Arrays
 from sysrisk_dask.engine.resampling import Resampling
 from sysrisk_dask.measures.srisk import cost
 from sysrisk_dask.measures.srisk.variables import INTERVALS
-from sysrisk_dask.model.outlook import Outlook, columns_of, market_outlook
+from sysrisk_dask.model.outlook import Outlook, market_outlook
 from sysrisk_dask.model.percentiles import interval, rank_range, ranks
 from sysrisk_dask.model.replicates import Replicate, market_replicates, replicate_lrmes
 from sysrisk_dask.model.shortfall import capital_shortfall
@@ -45,7 +45,8 @@ class Bootstrap(Resampling):
         lrmes, window = np.full((len(numbers), len(block.positions)), np.nan), block.window(date, self.model.window)
         firms = np.flatnonzero(block.status(date, window, self.model.min_history) == Status.OK)
         if market and len(firms):
-            returns, early = columns_of(block.returns[window], firms), block.firms["closes_early"].to_numpy()[firms]
+            returns = block.single_returns[window].take(firms, axis=1)
+            early = block.firms["closes_early"].to_numpy()[firms]
             lrmes[:, firms] = replicate_lrmes(market.outlook.fit, market.replicates, returns, early, self.model)
         return lrmes
 

@@ -7,22 +7,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sysrisk_dask.kernels.replay import borrow_missing_days
 from sysrisk_dask.measures.srisk.variables import CELLS, LOSSES, MARKETS, RIVAL
 from sysrisk_dask.model.crisis import Crisis
 from sysrisk_dask.model.lrmes import crisis_losses, one_day_mes
 from sysrisk_dask.model.outlook import (
     Fits,
     Outlook,
-    columns_of,
     fit_firms,
     fit_status,
-    in_lanes,
     market_crisis,
     market_outlook,
 )
-from sysrisk_dask.model.pairs import PairFit, filter_pairs
-from sysrisk_dask.model.rivals import rival_shifts
+from sysrisk_dask.model.pairs import PairFit, filter_groups
 from sysrisk_dask.model.shortfall import capital_shortfall
 from sysrisk_dask.schema import ABSENT, DAYS_PER_YEAR, Status
 from sysrisk_dask.settings.job import ModelSettings
@@ -31,6 +27,7 @@ from sysrisk_dask.universe.block import Block
 Cells = dict[str, np.ndarray]  # by name, an array of (date, firm)
 
 _OF_MONEY = ("srisk", "capital_shortfall", "shortfall_q05", "shortfall_q95", "leverage", "market_cap", "liabilities")
+_FRESH = "fit_status"  # which stored cells lack, since their status has gone on to judge the money
 FINISHED = (*_OF_MONEY, *LOSSES, "status")
 
 
@@ -56,17 +53,17 @@ def simulate_firms(
 ) -> Cells:
     """The cells that need only returns."""
     cells = {name: np.full(fits.status.shape, np.nan) for name in (*CELLS, *LOSSES, *RIVAL) if name not in _OF_MONEY}
-    status = cells["status"] = fits.status.copy()
+    status = cells["status"] = cells[_FRESH] = fits.status.copy()
     for row, (date, outlook, crisis) in enumerate(zip(dates, outlooks, crises, strict=True)):
-        if outlook is None:
+        if outlook is None or not len(firms := np.flatnonzero(status[row] == Status.OK)):
             continue
-        window = block.returns[block.window(date, model.window)]
-        for lanes in in_lanes(status[row]):
-            returns = columns_of(window, lanes)
-            for name, values in _risk(outlook, crisis, returns, fits.pairs[row].of(lanes), model).items():
-                cells[name][row, lanes] = values[: len(lanes)]
-        shifts = rival_shifts(outlook.fit, crisis, window, fits.pairs[row], fits.rivals[row], model)
-        cells["rival_lrmes"][row] = cells["lrmes"][row] + shifts
+        # A rival peak is simulated as one more firm.
+        window, rivals = block.single_returns[block.window(date, model.window)], fits.rivals[row]
+        fit = PairFit(*np.hstack([fits.pairs[row].of(firms), rivals.fit]))
+        figures = _risk(outlook, crisis, window, np.append(firms, rivals.firms), fit, model)
+        for name in figures.keys() & cells.keys():
+            cells[name][row, firms] = figures[name][: len(firms)]
+        cells["rival_lrmes"][row] = rivals.farthest(cells["lrmes"][row], figures["lrmes"][len(firms) :])
         failure = Status.NO_CRISIS_PATHS if crisis and not len(crisis.days) else Status.FIT_FAILED
         status[row, (status[row] == Status.OK) & ~np.isfinite(cells["lrmes"][row])] = failure
     return cells
@@ -81,7 +78,8 @@ def shortfalls(
     model: ModelSettings,
 ) -> Cells:
     """`FINISHED`, from the `fitted` cells and the money of each date."""
-    money, status = block.money(dates), fit_status(block, dates, fitted["status"], model)
+    money = block.money(dates)
+    status = fitted[_FRESH] if _FRESH in fitted else fit_status(block, dates, fitted["status"], model)
     doubt = np.where(effective_paths < model.paths, Status.FEW_CRISIS_PATHS, Status.OK)[:, None]
     status = np.where(status == Status.OK, np.where(money.status == Status.OK, doubt, money.status), status)
     cells = {name: fitted[name].copy() for name in LOSSES} | {"status": status}
@@ -130,17 +128,18 @@ def losses_behind(stored: Cells, capital_ratio: np.ndarray, return_cap: float | 
 
 
 def _risk(
-    outlook: Outlook, crisis: Crisis | None, returns: np.ndarray, fit: PairFit, model: ModelSettings
+    outlook: Outlook, crisis: Crisis | None, returns: np.ndarray, firms: np.ndarray, fit: PairFit, model: ModelSettings
 ) -> dict[str, np.ndarray]:
-    firms = filter_pairs(outlook.fit, returns, fit)
-    borrow_missing_days(firms.residuals, outlook.bad_day.order)
-    beta = firms.correlation * firms.volatility / outlook.fit.volatility
+    """For the columns `firms` of `returns`."""
+    filtered = filter_groups(outlook.fit, returns, fit, firms)
+    filtered.borrow_missing_days(outlook.bad_day.order)
     figures = {
-        "mes": one_day_mes(outlook.bad_day, firms),
-        "beta": beta,
-        "correlation": firms.correlation,
-        "volatility": firms.volatility * np.sqrt(DAYS_PER_YEAR),
+        "mes": one_day_mes(outlook.bad_day, filtered),
+        "beta": filtered.correlation * filtered.volatility / outlook.fit.volatility,
+        "correlation": filtered.correlation,
+        "volatility": filtered.volatility * np.sqrt(DAYS_PER_YEAR),
         "lag_loading": fit.lag,
         **fit.reported,
+        **crisis_losses(outlook.fit, crisis, filtered, model),
     }
-    return figures | crisis_losses(outlook.fit, crisis, firms, model)
+    return {name: values[: len(firms)] for name, values in figures.items()}
