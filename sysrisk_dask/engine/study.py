@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache, lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -22,17 +22,18 @@ from sysrisk_dask.errors import RunError
 from sysrisk_dask.runtime import keep_freed_memory
 from sysrisk_dask.schema import PANEL
 from sysrisk_dask.settings.job import DataSettings
+from sysrisk_dask.store.arrays import Layout
 from sysrisk_dask.store.fingerprint import digest
 from sysrisk_dask.store.folder import Folder, patiently
 from sysrisk_dask.store.panel import FIRMS_PER_CHUNK, write_panel
-from sysrisk_dask.store.version import Version
+from sysrisk_dask.store.version import ROOT, Version
 from sysrisk_dask.universe.block import Block
 from sysrisk_dask.universe.currency import Rates
 from sysrisk_dask.universe.firms import Universe
 from sysrisk_dask.universe.series import set_apart
 from sysrisk_dask.version import __version__
 
-_OPENING = threading.Lock()
+_OPENING, _LAST = threading.Lock(), threading.local()
 
 
 @dataclass(frozen=True)
@@ -50,18 +51,27 @@ class Study:
 
     @property
     def universe(self) -> Universe:
-        return self._open()[1]
+        return self._open().universe
 
     @property
     def panel(self) -> xr.Dataset:
         """Variables without a firm dimension are in memory. The others are read through `blocks`."""
-        return self._open()[0]
+        return self._open().panel
 
     def blocks(self, firms: slice | np.ndarray) -> Iterator[Block]:
         """The firms at these positions, a chunk's worth and one market at a time, so that memory stays level."""
-        return blocks_of(*self._open(), self.corrections, firms, self._read)
+        wanted = np.arange(len(self.universe.firms))[firms]
+        if len(wanted) > FIRMS_PER_CHUNK:
+            return self.fresh_blocks(wanted)
+        # A thread's next task is often the next step for the same firms.
+        if getattr(_LAST, "key", None) != (key := (self, wanted.tobytes())):
+            _LAST.key, _LAST.blocks = key, list(self.fresh_blocks(wanted))
+        return iter(_LAST.blocks)
 
-    def _open(self) -> tuple[xr.Dataset, Universe]:
+    def fresh_blocks(self, firms: slice | np.ndarray) -> Iterator[Block]:
+        return blocks_of(self.panel, self.universe, self.corrections, firms, self._read)
+
+    def _open(self) -> "_Opened":
         if self.package_version != __version__:
             raise RunError(f"a worker has sysrisk-dask {__version__} and the client {self.package_version}")
         keep_freed_memory()
@@ -73,15 +83,28 @@ class Study:
             return None
         columns = slice(firms[0], firms[-1] + 1) if (np.diff(firms) == 1).all() else firms
         try:
-            return patiently(self.url, "read", lambda: self.panel.variables[name][:, columns].values)
+            if (layout := self._layout_holding(firms, name)) is None:
+                return patiently(self.url, "read", lambda: self.panel.variables[name][:, columns].values)
+            return layout.read(Folder(self.url), (0, int(firms[0]))).copy()
         finally:
             self.check_unchanged()
 
-    def check_unchanged(self) -> None:
-        if (version := Version.at(Folder(self.url))) is None:
+    def _layout_holding(self, firms: np.ndarray, name: str) -> Layout | None:
+        """If these firms are just one of its chunks, which is then read several times as fast as by xarray."""
+        if self.apart or (version := self._open().version).is_copy:
+            return None
+        layout, first = version.layouts[name], int(firms[0])
+        height, width = layout.extent((0, first))
+        is_chunk = not first % layout.chunks[1] and np.array_equal(firms, np.arange(first, first + width))
+        return layout if is_chunk and height == layout.shape[0] > 0 else None
+
+    def check_unchanged(self) -> Version:
+        version, identity = _described(folder := Folder(self.url), folder.get(ROOT))
+        if version is None:
             raise RunError(f"a worker cannot see {self.url}; keep the stores on shared storage, such as S3")
-        if _identity(version) != self.panel_version:
+        if identity != self.panel_version:
             raise RunError(f"{self.url} was rewritten during the run; run the same command again")
+        return version
 
 
 def blocks_of(
@@ -140,10 +163,22 @@ def _identity(version: Version | None) -> str:
 
 
 @lru_cache(maxsize=2)
-def _opened(study: Study) -> tuple[xr.Dataset, Universe]:
-    study.check_unchanged()
+def _described(folder: Folder, root: bytes | None) -> tuple[Version | None, str]:
+    version = Version.parsed(folder, root)
+    return version, _identity(version)
+
+
+class _Opened(NamedTuple):
+    panel: xr.Dataset
+    universe: Universe
+    version: Version
+
+
+@lru_cache(maxsize=2)
+def _opened(study: Study) -> _Opened:
+    version = study.check_unchanged()
     panel = set_apart(open_panel(study.url), study.apart)
-    return panel, universe_of(panel, study.settings, study.rates, study.corrections)
+    return _Opened(panel, universe_of(panel, study.settings, study.rates, study.corrections), version)
 
 
 def _columns(read: Any, columns: np.ndarray, name: str) -> np.ndarray | None:

@@ -31,8 +31,12 @@ class Version:
     @classmethod
     def at(cls, folder: Folder) -> "Version | None":
         """None if this is no store of this product."""
+        return cls.parsed(folder, folder.get(ROOT))
+
+    @classmethod
+    def parsed(cls, folder: Folder, root: bytes | None) -> "Version | None":
         try:
-            version = cls.of(folder, json.loads(folder.get(ROOT) or b"{}"))
+            version = cls.of(folder, json.loads(root or b"{}"))
             if version.kind not in ("panel", "results"):
                 return None
             format_version = int(version.attributes["format_version"])
@@ -58,7 +62,7 @@ class Version:
     def is_finished(self) -> bool:
         return bool(self.attributes.get("finished"))
 
-    @property
+    @cached_property
     def is_copy(self) -> bool:
         """Whether xarray wrote it. It then has `_FillValue`s, and leaves out empty chunks."""
         return not self.arrays or any("_FillValue" in array["attributes"] for array in self.arrays.values())
