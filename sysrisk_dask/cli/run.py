@@ -14,6 +14,7 @@ from sysrisk_dask.settings.job import (
     DataSettings,
     DateSettings,
     ModelSettings,
+    RefitSettings,
     StoreSettings,
 )
 
@@ -21,6 +22,7 @@ from sysrisk_dask.settings.job import (
 @flags_from(
     dates=DateSettings,
     model=ModelSettings,
+    daily_histories=RefitSettings,
     intervals=BootstrapSettings,
     data=DataSettings,
     checks=CheckSettings,
@@ -39,12 +41,13 @@ def run(
 ) -> None:
     """Compute SRISK for every firm and date. Run it again to resume, or to add dates."""
     from sysrisk_dask.measures.job import load_job
-    from sysrisk_dask.measures.srisk.cost import estimate
     from sysrisk_dask.measures.srisk.stages import run_srisk
-    from sysrisk_dask.report.terminal import show
 
     job = load_job(source, flags | {"out": out})
     if dry_run:
+        from sysrisk_dask.measures.srisk.dry_run import estimate
+        from sysrisk_dask.report.terminal import show
+
         show(estimate(source, job), form)
     elif not job.out:
         raise InputError("name the results store with --out RESULTS.zarr, or with `out` in the job file")

@@ -15,7 +15,7 @@ from distributed import Client, Future, KilledWorker
 from distributed.comm import CommClosedError
 
 from sysrisk_dask.engine.cluster import capacity
-from sysrisk_dask.engine.progress import progress
+from sysrisk_dask.engine.progress import Work, progress
 from sysrisk_dask.engine.study import Study
 from sysrisk_dask.engine.watch import Watch, lost, patience, silent
 from sysrisk_dask.errors import RunError
@@ -30,7 +30,7 @@ class Goal(NamedTuple):
 
     task: Delayed
     label: Hashable
-    work: int = 0
+    work: Work = Work()
 
 
 class Stages:
@@ -54,10 +54,10 @@ def _itself(value: object) -> object:
 
 
 def execute(
-    client: Client, waves: Iterable[list[Goal]], total: int, unit: str, settings: ClusterSettings
+    client: Client, waves: Iterable[list[Goal]], total: Work, unit: str, settings: ClusterSettings
 ) -> Iterator[tuple[Any, Any]]:
     """Yield each goal's label and result as it finishes. A wave is built only when there is room for it."""
-    waves, flying = iter(waves), dict[Future, tuple[Hashable, int, int]]()
+    waves, flying = iter(waves), dict[Future, tuple[Hashable, Work, int]]()
     finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
     number, watch, checked = 0, Watch(client, settings), -math.inf
     try:
@@ -107,7 +107,7 @@ def execute(
             future.release()
 
 
-def _has_room(flying: dict[Future, tuple[Hashable, int, int]], threads: int) -> bool:
+def _has_room(flying: dict[Future, tuple[Hashable, Work, int]], threads: int) -> bool:
     """Two waves overlap, so that one's last tasks leave no worker idle. Small waves come more at a time."""
     if len(flying) < _TASKS_PER_THREAD * threads // 4:
         return True
@@ -126,13 +126,13 @@ def map_blocks(
             Goal(
                 stages.task(stage, (start,), _on_blocks, shared, start),
                 start,
-                min(FIRMS_PER_CHUNK, firms - start),
+                Work.alike(min(FIRMS_PER_CHUNK, firms - start)),
             )
             for start in starts[first : first + size]
         ]
         for first in range(0, len(starts), size)
     )
-    results = dict(execute(client, waves, firms, f"firms through {stage}", settings))
+    results = dict(execute(client, waves, Work.alike(firms), f"firms through {stage}", settings))
     return [result for start in starts for result in results[start]]
 
 

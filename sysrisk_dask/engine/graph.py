@@ -16,19 +16,21 @@ from sysrisk_dask.engine import tasks
 from sysrisk_dask.engine.attempt import Ledger
 from sysrisk_dask.engine.execute import Goal, Stages
 from sysrisk_dask.engine.plan import MARKET_PART, Batch, Plan
+from sysrisk_dask.engine.progress import Work
 
 COLUMNS_PER_SUM = 16
 
 
-def waves(plan: Plan, ledger: Ledger) -> Iterator[list[Goal]]:
+def waves(plan: Plan, ledger: Ledger, cell_costs: list[float]) -> Iterator[list[Goal]]:
     """The goal labelled with a row's number gives its totals."""
     make = Stages()
     shared = make.shared("open-panel", plan)
-    return (_Wave(plan, ledger, make, shared, row).goals() for row in plan.rows)
+    return (_Wave(plan, ledger, make, shared, row).goals(cell_costs[row]) for row in plan.rows)
 
 
-def missing_cells(plan: Plan, ledger: Ledger) -> int:
-    return sum(len(batch.firms) * len(batch.dates) for row in plan.rows for batch in _batches(plan, ledger, row))
+def missing_cells(plan: Plan, ledger: Ledger, cell_costs: list[float]) -> Work:
+    cells = [sum(len(batch.firms) * len(batch.dates) for batch in _batches(plan, ledger, row)) for row in plan.rows]
+    return Work(sum(cells), float(np.dot(cells, cell_costs)))
 
 
 def task_count(rows: int, columns: int, markets: int, steps: int) -> int:
@@ -48,7 +50,7 @@ class _Wave:
     shared: Delayed
     row: int
 
-    def goals(self) -> list[Goal]:
+    def goals(self, cell_cost: float) -> list[Goal]:
         plan, batches = self.plan, _batches(self.plan, self.ledger, self.row)
         markets = self._markets(batches)
         patches, work = defaultdict[int, list[Delayed]](list), Counter[int]()
@@ -68,7 +70,8 @@ class _Wave:
             else:
                 after = written.get(MARKET_PART)
                 written[column] = self._task("write-cells", column, tasks.write_cells, part, patches[column], after)
-        return [Goal(task, None, work[column]) for column, task in written.items()] + self._reduction(written)
+        goals = [Goal(task, None, Work(work[at], work[at] * cell_cost)) for at, task in written.items()]
+        return goals + self._reduction(written)
 
     def _task(self, stage: str, index: int, function: object, *arguments: object) -> Delayed:
         return self.make.task(stage, (self.row, index), function, self.shared, *arguments)  # type: ignore[arg-type]

@@ -15,6 +15,7 @@ from tlz import partition_all
 from sysrisk_dask.engine.execute import Goal, Stages, execute
 from sysrisk_dask.engine.measure import Arrays
 from sysrisk_dask.engine.plan import Plan
+from sysrisk_dask.engine.progress import Work
 from sysrisk_dask.engine.replicating import FILES, Replicating
 from sysrisk_dask.engine.resampling import Resampling
 from sysrisk_dask.engine.revision import Verdict
@@ -136,12 +137,12 @@ class Intervals:
             for column in columns:
                 arguments = shared, day, batch, column, {name: markets[name] for name in names[column]}
                 task = make.task("replicate-firms", (day, batch[0], column), Replicating.of_firms, *arguments)
-                yield Goal(task, None, len(batch) * len(firms[column]))
+                yield Goal(task, None, Work.alike(len(batch) * len(firms[column])))
 
         total = sum(len(batch) * len(firms[column]) for (_, batch), own in missing.items() for column in own)
         log.info("Computing %s replicates, each of a firm on a date", f"{total:,}")
         waves = (list(wave(day, batch, columns)) for (day, batch), columns in missing.items() if columns)
-        for _ in execute(self.client, waves, total, "replicates", self.settings):
+        for _ in execute(self.client, waves, Work.alike(total), "replicates", self.settings):
             pass
 
     def _stored_totals(self, plan: Plan, has_some: np.ndarray) -> Arrays:
@@ -161,7 +162,9 @@ class Intervals:
         make = Stages()
         shared = make.shared("open-panel", work)
         goals = (Goal(make.task(stage, (at,), function, shared, *own), own) for at, own in enumerate(each))
-        return list(execute(self.client, map(list, partition_all(_TASKS_IN_A_WAVE, goals)), 0, "parts", self.settings))
+        return list(
+            execute(self.client, map(list, partition_all(_TASKS_IN_A_WAVE, goals)), Work(), "parts", self.settings)
+        )
 
 
 def discard_replicates(folder: Folder) -> None:

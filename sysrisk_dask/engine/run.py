@@ -21,11 +21,13 @@ from sysrisk_dask.engine.intervals import Intervals, discard_replicates
 from sysrisk_dask.engine.measure import Arrays, Measure
 from sysrisk_dask.engine.pending import PENDING
 from sysrisk_dask.engine.plan import Plan, make_plan, store_labels
+from sysrisk_dask.engine.progress import Work
 from sysrisk_dask.engine.resampling import Resampling
 from sysrisk_dask.engine.revision import Verdict, judge, published_history
 from sysrisk_dask.engine.staleness import NEVER, Stale
 from sysrisk_dask.engine.strict import recorded_doubts, refuse_flags
 from sysrisk_dask.engine.study import Study, studying
+from sysrisk_dask.engine.workload import active_firms, cell_costs
 from sysrisk_dask.errors import InputError, listing
 from sysrisk_dask.notes import Note, announce, log
 from sysrisk_dask.settings.job import BaseJob
@@ -87,7 +89,7 @@ class _Run:
         old, attempt = published_history(earlier) if earlier else None, Attempt.on(draft.published)
         stored_until = str(earlier.read("date")[-1]) if earlier else None
         ratios = capital_ratios(universe.firms, self.job)
-        now, found = self._survey(
+        now, found, active = self._survey(
             ratios, dates, [str(dates[-1]), stored_until, attempt.history.last_date if attempt else None]
         )
 
@@ -110,7 +112,7 @@ class _Run:
         self._warn_of_lost_dates(plan)
 
         plan = replace(plan, measure=self.measure.prepared(self.inputs, plan.dates, self._map))
-        totals = self._compute(plan, history, resumed)
+        totals = self._compute(plan, history, resumed, cell_costs(plan, dates, active))
         if self.job.strict:
             refuse_flags(plan, totals["firms_flagged"], draft.published)
         if intervals:
@@ -124,16 +126,17 @@ class _Run:
 
     def _survey(
         self, ratios: np.ndarray, dates: np.ndarray, last_dates: Sequence[str | None]
-    ) -> tuple[dict[str, History], Findings]:
-        """The input's history at each of `last_dates`, and its doubts, from one pass over the panel."""
+    ) -> tuple[dict[str, History], Findings, np.ndarray]:
+        """The input's history at each of `last_dates`, its doubts, and its active firms on each date, in one pass."""
         cutoffs = sorted(set(filter(None, last_dates)))
         prints = np.zeros((len(cutoffs), len(ratios), len(ASPECTS)), np.uint64)
-        passed = self._map("check-data", partial(_survey, self.measure.reads, cutoffs, dates))
-        for own, (survey, _) in passed:
+        passed = self._map("check-data", partial(_survey, self.measure.reads, cutoffs, dates, self.job.min_history))
+        for own, (survey, _), _ in passed:
             prints[:, survey.positions] = own
-        found = findings(self.inputs, (examined for _, examined in passed), dates)
+        found = findings(self.inputs, (examined for _, examined, _ in passed), dates)
         announce(found.notes)
-        return histories(self.inputs, self.measure, ratios, cutoffs, prints, found.doubts), found
+        active = np.sum([own for *_, own in passed], axis=0)
+        return histories(self.inputs, self.measure, ratios, cutoffs, prints, found.doubts), found, active
 
     def _may_resume(self, attempt: Attempt, now: History) -> bool:
         changes = Changes.between(format1.upgraded(attempt.history, now, {}), now, self.measure)
@@ -163,12 +166,13 @@ class _Run:
                 *(len(lost), listing(lost, 3), earlier.vintage),
             )
 
-    def _compute(self, plan: Plan, history: History, resumed: Attempt | None) -> Arrays:
+    def _compute(self, plan: Plan, history: History, resumed: Attempt | None, costs: list[float]) -> Arrays:
         ledger = begin(plan, history, self.draft.published, resumed)
-        cells, whole = graph.missing_cells(plan, ledger), len(plan.dates) * len(plan.firms)
+        work, whole = graph.missing_cells(plan, ledger, costs), len(plan.dates) * len(plan.firms)
+        cells = work.amount
         stored = f"; {whole - cells:,} more are in the store already" if cells < whole else ""
         log.info("Computing %s cells, each a firm on a date%s", f"{cells:,}", stored)
-        by_row = dict(execute(self.client, graph.waves(plan, ledger), cells, "cells", self.job))
+        by_row = dict(execute(self.client, graph.waves(plan, ledger, costs), work, "cells", self.job))
         return {name: np.concatenate([by_row[row][name] for row in plan.rows]) for name in by_row[0]}
 
     def _copy_input(self, history: History, old: History | None) -> dict[str, Any]:
@@ -213,8 +217,10 @@ class _Run:
             Goal(make.task("keep-vintage", (at,), Archiver.save, shared, own), at) for at, own in enumerate(regions)
         )
         waves = map(list, partition_all(_REGIONS_IN_A_WAVE, goals))
-        return [part for _, part in execute(self.client, waves, 0, "regions", self.job) if part]
+        return [part for _, part in execute(self.client, waves, Work(), "regions", self.job) if part]
 
 
-def _survey(reads: Sequence[str], cutoffs: Sequence[str], dates: np.ndarray, block: Block) -> tuple[np.ndarray, Any]:
-    return block_prints(block, reads, cutoffs), examine(dates, block)
+def _survey(
+    reads: Sequence[str], cutoffs: Sequence[str], dates: np.ndarray, fewest_returns: int, block: Block
+) -> tuple[np.ndarray, Any, np.ndarray]:
+    return block_prints(block, reads, cutoffs), examine(dates, block), active_firms(block, dates, fewest_returns)

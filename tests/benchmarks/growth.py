@@ -4,7 +4,7 @@ import time
 
 import sysrisk_dask
 from sysrisk_dask.measures.job import load_job
-from sysrisk_dask.measures.srisk.cost import estimate
+from sysrisk_dask.measures.srisk.dry_run import estimate
 from tests.benchmarks import measure
 from tests.commands import flags
 from tests.report.browser import chromium, opened

@@ -9,6 +9,8 @@ import numpy as np
 from sysrisk_dask.kernels import dcc, gjr, paths, replay
 from sysrisk_dask.kernels.lanes import LANES, empty_rows, if_below, load, splat, sqrt, store
 from sysrisk_dask.kernels.search import new_queue
+from sysrisk_dask.model.controls import Bins
+from sysrisk_dask.model.crisis import _tilted
 from sysrisk_dask.model.garch import as_lanes
 from sysrisk_dask.model.pairs import filter_pairs, fit_market, fit_pairs
 from tests.benchmarks.measure import report
@@ -74,9 +76,9 @@ def cases():
     em, xi, ones, steps = market.shocks, firms.residuals, empty_rows(fill=1), PATHS * HORIZON
     days = random.integers(DAYS, size=(PATHS, HORIZON), dtype=np.uint16)
     positive = as_lanes(1 + xi[:126] ** 2)
-    keep, alias = np.empty(DAYS, np.uint32), np.empty(DAYS, np.uint16)
-    paths.fill_alias_table(random.dirichlet(np.full(DAYS, 20)), keep, alias)
-    garch = np.append(market.parameters, market.variance[-1])
+    sampler = _tilted(market, HORIZON, np.stack([-em, em * em]).astype(float), 0.15, 0.0)
+    bins = Bins.of(em, 4000)
+    expected, controls = empty_rows(2 * bins.of_day.max() + 2, fill=0), empty_rows(replay.CONTROLS * PATHS)
     return {
         "GJR likelihood": (
             gjr.evaluate,
@@ -92,13 +94,13 @@ def cases():
         ),
         "firms' paths": (
             replay.replay,
-            (days, em, xi, firms.model, empty_rows(PATHS)),
+            (days, em, bins.of_day, xi, expected, firms.model, empty_rows(PATHS), controls),
             steps * LANES,
             lambda: replay_floor(positive, steps, out),
         ),
         "market paths": (
             paths.simulate_market,
-            (np.uint64(1), keep, alias, em, garch, empty_rows(HORIZON), days.copy(), np.empty((3, PATHS))),
+            (np.uint64(1), sampler, 0, np.empty((4, PATHS))),
             steps,
             lambda: market_floor(xi[:126], steps // LANES, out),
         ),

@@ -23,8 +23,9 @@ def install_timers(dask_worker):
     def timed(kernel):
         def call(*arguments):
             start = time.thread_time()
-            kernel(*arguments)
+            result = kernel(*arguments)
             seconds[f"{kernel.__module__.rpartition('.')[2]}.{kernel.__name__}"] += time.thread_time() - start
+            return result
 
         return call
 

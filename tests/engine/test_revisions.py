@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import sysrisk_dask
 from sysrisk_dask import InputError, RunError
-from sysrisk_dask.model import outlook
+from sysrisk_dask.model import refit
 from sysrisk_dask.store.folder import Folder
 from tests.engine.vendor import DAYS, FIRMS, FIRST_NIGHT, JOB, NIGHTLY, REVISIONS, Vendor
 from tests.panels import assert_same_results
@@ -128,13 +128,13 @@ def out(first_night, tmp_path):
 @pytest.fixture
 def fitted(monkeypatch):
     """The cells that get fitted."""
-    cells, fit_firms = set(), outlook.fit_firms
+    cells, fit_firms = set(), refit.fit_firms
 
     def spy(block, days, *rest, **more):
         cells.update(itertools.product(block.firms.index, pd.DatetimeIndex(days)))
         return fit_firms(block, days, *rest, **more)
 
-    monkeypatch.setattr(outlook, "fit_firms", spy)
+    monkeypatch.setattr(refit, "fit_firms", spy)
     return cells
 
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 import sysrisk_dask
 from sysrisk_dask import InputError, RunError
-from sysrisk_dask.model import outlook
+from sysrisk_dask.model import refit
 from sysrisk_dask.store.draft import drafting
 from sysrisk_dask.store.folder import Folder
 from tests.panels import QUICK, assert_same_results, small_panel
@@ -24,13 +24,13 @@ DAILY = QUICK | {"start": "2012-04-05", "every": "day"}
 @pytest.fixture
 def computed(monkeypatch):
     """The dates on which firms get fitted."""
-    dates, fit_firms = [], outlook.fit_firms
+    dates, fit_firms = [], refit.fit_firms
 
     def spy(block, days, *rest, **more):
         dates.extend(map(str, days))
         return fit_firms(block, days, *rest, **more)
 
-    monkeypatch.setattr(outlook, "fit_firms", spy)
+    monkeypatch.setattr(refit, "fit_firms", spy)
     return dates
 
 

@@ -14,6 +14,7 @@ import sysrisk_dask
 from sysrisk_dask import RunError
 from sysrisk_dask.engine import cluster as clusters
 from sysrisk_dask.engine.execute import Goal, Stages, execute
+from sysrisk_dask.engine.progress import Work
 from sysrisk_dask.engine.watch import Watch
 from sysrisk_dask.settings.job import ClusterSettings
 from tests.commands import wait_until
@@ -23,7 +24,7 @@ from tests.panels import QUICK, small_panel
 
 def work(client, function, *arguments, **settings):
     goal = Goal(Stages().task("stage", (0,), function, *arguments), "goal")
-    return dict(execute(client, [[goal]], 0, "tasks", ClusterSettings(**settings)))["goal"]
+    return dict(execute(client, [[goal]], Work(), "tasks", ClusterSettings(**settings)))["goal"]
 
 
 @pytest.fixture

@@ -12,6 +12,7 @@ from sysrisk_dask.engine.execute import Goal, Stages, execute, map_blocks
 from sysrisk_dask.engine.firm_tables import firm_table, left_out
 from sysrisk_dask.engine.inputs import Inputs, Source, read_inputs
 from sysrisk_dask.engine.measuring import on_cluster
+from sysrisk_dask.engine.progress import Work
 from sysrisk_dask.engine.study import Study
 from sysrisk_dask.errors import listing
 from sysrisk_dask.measures.distress import model as distress
@@ -105,8 +106,8 @@ def _calibrated(client: Client, study: Study, setting: Setting, groups: list[str
     for number, group in enumerate(groups):
         own = (chunks[at] for at in np.unique(np.flatnonzero(of_firms == group) // FIRMS_PER_CHUNK))
         task = stages.task("calibrate", (number,), partial(_calibrate, group, setting.wanted), *own)
-        goals.append(Goal(task, group, 1))
-    return {group: found for group, found in execute(client, [goals], len(goals), "groups", job) if found}
+        goals.append(Goal(task, group, Work.alike(1)))
+    return {group: found for group, found in execute(client, [goals], Work.alike(len(goals)), "groups", job) if found}
 
 
 def _quoted_firms(shared: tuple[Study, Setting], start: int) -> list[Quoted]:

@@ -1,48 +1,22 @@
 """What a run will cost, in time and memory."""
 
-import math
-
 import numpy as np
-import pandas as pd
 
-from sysrisk_dask.engine import graph
-from sysrisk_dask.engine.cluster import planned_capacity
-from sysrisk_dask.engine.inputs import Source, read_inputs
 from sysrisk_dask.engine.sizing import PROCESS_BYTES, Sizes, choose_sizes, room
 from sysrisk_dask.errors import InputError
+from sysrisk_dask.model.refit import refit_days
 from sysrisk_dask.model.replicates import PATHS
-from sysrisk_dask.settings.job import BaseJob, ModelSettings
+from sysrisk_dask.settings.job import ModelSettings
 from sysrisk_dask.store.panel import FIRMS_PER_CHUNK
-from sysrisk_dask.universe.dates import select_dates
 from sysrisk_dask.universe.firms import Universe
 
-# Core-seconds on a quick host. docs/performance.md sets the estimates against measured runs.
-_FIT_PER_DAY, _REPLAY_PER_STEP, _DRAW_PER_STEP, _OTHER_PER_CELL = 0.09e-6, 0.65e-9, 85e-9, 40e-6
+# Core-seconds on a quick host. They choose between threads and processes, and weigh dates against each other.
+_FIT_PER_DAY, _FILTER_PER_DAY, _REPLAY_PER_STEP, _DRAW_PER_STEP, _OTHER_PER_CELL = 33e-9, 5e-9, 0.08e-9, 17e-9, 15e-6
 _ARCH_PER_DAY = 15e-6
 _KEPT_PER_EFFECTIVE = 1.2
-_PILOT_PER_REPLICATE = 3e-3
+_PILOT_PER_REPLICATE = 1e-3
 _BYTES_PER_FIRM_DAY = 100  # of one chunk of the panel, with its working copies
-
-
-def estimate(source: Source, job: BaseJob) -> pd.DataFrame:
-    """The size and cost of a run from scratch, on this machine's workers or on as many as the job names."""
-    universe = read_inputs(source, job).universe
-    dates, firms = select_dates(universe.calendar, job), len(universe.firms)
-    block = sizes(universe, len(dates), job, *planned_capacity(job))
-    rows, columns = math.ceil(len(dates) / block.dates), math.ceil(firms / block.firms)
-    seconds = core_seconds(universe, dates, job) + bootstrap_seconds(universe, dates, job, job.bootstrap or 0)
-    size = {
-        "firms": firms,
-        "markets": len(universe.markets),
-        "dates": len(dates),
-        "cells": firms * len(dates),
-        "firms_per_task": min(block.firms, firms),
-        "dates_per_task": min(block.dates, len(dates)),
-        "tasks": graph.task_count(rows, columns, len(universe.markets), steps=2),
-        "memory_per_worker_gb": round(worker_bytes(universe, job, block) / 1e9, 2),
-        "core_hours": float(f"{seconds / 3600:.2g}"),
-    }
-    return pd.DataFrame([size])
+START_SECONDS = 3.0  # the most that importing the libraries should take
 
 
 def sizes(universe: Universe, dates: int, model: ModelSettings, threads: int, memory: int) -> Sizes:
@@ -61,10 +35,10 @@ def worker_bytes(universe: Universe, model: ModelSettings, sizes: Sizes) -> floa
     return PROCESS_BYTES + chunk + 2 * sizes.dates * _bytes_per_date(universe, model)
 
 
-def core_seconds(universe: Universe, dates: np.ndarray, model: ModelSettings) -> float:
+def core_seconds(universe: Universe, dates: np.ndarray, model: ModelSettings, refit: str = "day") -> float:
     """As if every firm traded throughout."""
-    seconds = 0.0
-    per_day = _FIT_PER_DAY + (_ARCH_PER_DAY if model.estimator == "arch" else 0)
+    seconds, fitted = 0.0, len(np.unique(refit_days(dates, refit))) / len(dates)
+    per_day = _FILTER_PER_DAY + fitted * (_FIT_PER_DAY + (_ARCH_PER_DAY if model.estimator == "arch" else 0))
     for name, firms in universe.firms["firm_market"].value_counts().items():
         days = np.searchsorted(universe.markets[name].days, dates, side="right").clip(max=model.window or np.inf)
         days = days[days >= model.min_history]

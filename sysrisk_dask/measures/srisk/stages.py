@@ -21,6 +21,7 @@ from sysrisk_dask.measures.srisk.bootstrap import Bootstrap
 from sysrisk_dask.measures.srisk.variables import RESULTS, shares
 from sysrisk_dask.model import outlook
 from sysrisk_dask.model.crisis import Crisis
+from sysrisk_dask.model.refit import carried_fits, carried_outlook, refit_days
 from sysrisk_dask.model.warmup import compile_kernels
 from sysrisk_dask.notes import log
 from sysrisk_dask.schema import ABSENT, GROUPINGS, Variable
@@ -35,7 +36,7 @@ def run_srisk(source: Source, job: BaseJob, out: str, replace: bool = False) -> 
     check_out(out, Srisk.name)
     inputs = read_inputs(source, job)
     dates = select_dates(inputs.universe.calendar, job)
-    measure = Srisk(DataSettings.of(job), ModelSettings.of(job), capital_ratios(inputs.universe.firms, job))
+    measure = Srisk.of(job, inputs.universe)
     if not job.scheduler:
         compile_kernels()
     run_measure(inputs, measure, dates, job, out, replace, Bootstrap(job.bootstrap or 0, measure.model, job.stale_days))
@@ -49,8 +50,13 @@ class Srisk(Measure):
     data: DataSettings
     model: ModelSettings
     capital_ratios: np.ndarray
+    refit: str = "day"
 
     name = "srisk"
+
+    @classmethod
+    def of(cls, job: BaseJob, universe: Universe) -> "Srisk":
+        return cls(DataSettings.of(job), ModelSettings.of(job), capital_ratios(universe.firms, job), job.refit)
 
     @property
     def variables(self) -> Mapping[str, Variable]:
@@ -58,11 +64,11 @@ class Srisk(Measure):
 
     @property
     def settings(self) -> dict[str, Any]:
-        return outlook.recorded_settings(self.data, self.model)
+        return outlook.recorded_settings(self.data, self.model) | {"refit": self.refit}
 
     @property
     def default_settings(self) -> dict[str, Any]:
-        return outlook.recorded_settings(DataSettings(), ModelSettings())
+        return outlook.recorded_settings(DataSettings(), ModelSettings()) | {"refit": "day"}
 
     @property
     def fit_settings(self) -> set[str]:
@@ -70,9 +76,9 @@ class Srisk(Measure):
 
     @property
     def steps(self) -> Sequence[Step]:
-        fit_market = partial(outlook.market_outlook, model=self.model, stale_days=self.data.stale_days)
+        fit_market = partial(carried_outlook, model=self.model, stale_days=self.data.stale_days, every=self.refit)
         return (
-            Step("fit-market", fit_market, "fit-firms", partial(outlook.fit_firms, model=self.model)),
+            Step("fit-market", fit_market, "fit-firms", partial(carried_fits, model=self.model)),
             Step("draw-paths", self._draw_paths, "simulate-firms", partial(model.simulate_firms, model=self.model)),
         )
 
@@ -101,7 +107,7 @@ class Srisk(Measure):
         return "srisk", "status", "lrmes", "beta", "rival_lrmes"
 
     def first_returns(self, market: Market, dates: np.ndarray) -> np.ndarray:
-        return window_starts(market, dates, self.model.window)
+        return window_starts(market, refit_days(dates, self.refit), self.model.window)
 
     def own_flags(self, cells: Arrays) -> dict[Flag, np.ndarray]:
         return {
@@ -137,7 +143,7 @@ class Srisk(Measure):
         return cost.sizes(universe, dates, self.model, threads, memory)
 
     def core_seconds(self, universe: Universe, dates: np.ndarray) -> float:
-        return cost.core_seconds(universe, dates, self.model)
+        return cost.core_seconds(universe, dates, self.model, self.refit)
 
 
 def _warn_of_few_paths(results: xr.Dataset, wanted: int) -> None:
