@@ -5,6 +5,9 @@ from importlib import import_module
 
 BENCHMARKS = {
     "rivals": "rivals.main",
+    "other-rivals": "rivals.others",
+    "accuracy": "accuracy.main",
+    "refit": "accuracy.refit",
     "kernels": "kernels.main",
     "stages": "stages.main",
     "small": "small.main",
@@ -24,6 +27,8 @@ BENCHMARKS = {
     "conventions": "conventions.main",
     "march-2023": "march_2023.main",
     "full": "growth.full",
+    "full-released": "growth.released",
+    "daily": "growth.daily",
 }
 
 if __name__ == "__main__":

@@ -1,6 +1,9 @@
 """Growth in firms, dates, markets and workers."""
 
+import re
 import time
+
+import pandas as pd
 
 import sysrisk_dask
 from sysrisk_dask.measures.job import load_job
@@ -12,12 +15,21 @@ from tests.report.browser import chromium, opened
 BASE = {"firms": 1000, "years": 10, "markets": 4, "start": "2021-01-01", "workers": 2}
 
 
-def case(firms, years, markets, start, workers):
-    panel, settings = measure.made_up(firms, years, markets), {"start": start, "every": "month", "workers": workers}
+def case(firms, years, markets, start, workers, **more):
+    panel = measure.made_up(firms, years, markets)
+    settings = {"start": start, "every": "month", "workers": workers} | more
     size = estimate(panel, load_job(panel, settings)).iloc[0]
     row = {"firms": firms, "markets": markets, "dates": int(size.dates), "workers": workers, "tasks": int(size.tasks)}
-    expected = {"dry_run_cpu_s": 3600 * size.core_hours, "dry_run_mb": 1000 * size.memory_per_worker_gb}
-    return row | measure.run(panel, *flags(settings)) | expected
+    run = measure.run(panel, *flags(settings))
+    expected = {"dry_run_s": 60 * size.minutes, "dry_run_mb": 1000 * size.memory_per_worker_gb}
+    return row | run | expected | forecasts(run["said"])
+
+
+def forecasts(log):
+    """The least and the most that the progress lines foresaw for the cells, over what they took."""
+    lines = re.findall(r"cells \(\d+%\), (\S+) elapsed, about (\S+) left", log)
+    ends = [pd.Timedelta(elapsed) + pd.Timedelta(left) for elapsed, left in lines]
+    return {"progress_least": min(ends) / ends[-1], "progress_most": max(ends) / ends[-1]}
 
 
 def main(argv):
@@ -40,6 +52,27 @@ def full(argv):
     written = measure.command("report", rows[-1]["out"], "--out", page)
     print(sysrisk_dask.inspect(rows[-1]["out"]).query("item.str.startswith('cells')").to_string(index=False))
     measure.report("Its report", [written | {"file_mb": page.stat().st_size / 1e6, "open_s": _seconds_to_open(page)}])
+
+
+def released(argv):
+    """Release 0.1.0 on the larger run of `full`."""
+    source, job = measure.release(), ("--start", "2005-01-01", "--every", "month", "--workers", "2")
+    measure.report("0.1.0", [measure.run(measure.made_up(10_000, 20, 4, source), *job, source=source)])
+
+
+def daily(argv):
+    """Every day of the last year with monthly refits, and how far the figures are from daily ones."""
+    job = BASE | {"firms": 10_000, "years": 20, "start": "2024-01-01", "every": "day", "refit": "month"}
+    measure.report("10,000 firms on every day of a year", [case(**job)])
+    panel = measure.made_up(10_000, 20, 4)
+    twenty = [
+        {
+            "refit": every,
+            **estimate(panel, load_job(panel, {"start": "2005-01-01", "every": "day", "refit": every})).iloc[0],
+        }
+        for every in ("month", "day")
+    ]
+    measure.report("Twenty years, by --dry-run", twenty)
 
 
 def _seconds_to_open(page):

@@ -1,5 +1,6 @@
 """Time a command, and watch the memory of its processes."""
 
+import os
 import resource
 import subprocess
 import tempfile
@@ -11,8 +12,8 @@ from pathlib import Path
 import pandas as pd
 import psutil
 import xarray as xr
+from dask.system import CPU_COUNT
 
-import sysrisk_dask
 from sysrisk_dask.model.warmup import compile_kernels
 from tests.commands import COMMAND
 
@@ -28,9 +29,19 @@ def scratch():
 
 
 @cache
-def made_up(firms, years, markets):
+def release():
+    """The source of 0.1.0 with its kernels compiled, if SYSRISK_RELEASES has it. tests/promises unpacks it there."""
+    if not (source := Path(os.environ.get("SYSRISK_RELEASES", "")).resolve() / "0.1.0").exists():
+        return None
+    command("run", made_up(16, 3, 1, source), "--out", scratch() / "results.zarr", source=source)
+    return source
+
+
+@cache
+def made_up(firms, years, markets, source=None):
+    """The same made-up firms, in the store format of today or of the release at `source`."""
     path = scratch() / "panel.zarr"
-    sysrisk_dask.synth(path, firms=firms, years=years, markets=markets)
+    command("synth", "--out", path, "--firms", firms, "--years", years, "--markets", markets, source=source)
     return path
 
 
@@ -39,11 +50,12 @@ def children_cpu():
     return usage.ru_utime + usage.ru_stime
 
 
-def command(*arguments):
+def command(*arguments, source=None):
     """Wall and CPU seconds of `sysrisk`, start-up and workers included, and peak memory in MB."""
     cpu, start, client, worker = children_cpu(), time.perf_counter(), 0, 0
     with tempfile.TemporaryFile("w+") as log:
-        process = psutil.Popen([*COMMAND, *map(str, arguments)], stdout=log, stderr=log)
+        env = os.environ | ({"PYTHONPATH": str(source)} if source else {})
+        process = psutil.Popen([*COMMAND, *map(str, arguments)], stdout=log, stderr=log, cwd=source, env=env)
         while process.poll() is None:
             with suppress(psutil.Error):
                 client = max(client, process.memory_info().rss)
@@ -52,22 +64,25 @@ def command(*arguments):
                 process.wait(0.25)
         wall = time.perf_counter() - start
         log.seek(0)
-        assert process.returncode == 0, log.read()
-    return {"wall_s": wall, "cpu_s": children_cpu() - cpu, "client_mb": client / 1e6, "worker_mb": worker / 1e6}
+        said = log.read()
+        assert process.returncode == 0, said
+    memory = {"client_mb": client / 1e6, "worker_mb": worker / 1e6}
+    return {"wall_s": wall, "cpu_s": children_cpu() - cpu, **memory, "said": said}
 
 
-def run(source, *flags):
+def run(panel, *flags, source=None):
     """`command` for a whole run. Only the cells that got an LRMES count."""
     out = scratch() / "results.zarr"
-    figures = command("run", source, "--out", out, *flags)
+    figures = command("run", panel, "--out", out, *flags, source=source)
     results = xr.open_zarr(out, chunks=None)
     cells = int(results.lrmes.count())
     assert results.effective_paths.min() >= 4000
-    return figures | {"cells": cells, "cpu_ms_per_cell": 1000 * figures["cpu_s"] / cells, "out": out}
+    cores = int(flags[flags.index("--workers") + 1]) if "--workers" in flags else CPU_COUNT
+    return figures | {"cells": cells, "ms_per_cell": 1000 * cores * figures["wall_s"] / cells, "out": out}
 
 
 def report(title, rows):
-    table = pd.DataFrame(rows).drop(columns="out", errors="ignore")
+    table = pd.DataFrame(rows).drop(columns=["out", "said"], errors="ignore")
     print(
         f"\n{title}\n{table.to_string(index=False, float_format=lambda x: f'{x:,.4g}' if x < 1e4 else f'{x:,.0f}')}",
         flush=True,

@@ -1,4 +1,7 @@
-"""CPU time for one firm on one date: a whole run of this product, against other packages on the same series."""
+"""One firm on one date: a whole run as a user times it, against other packages' fits of real pairs.
+
+A shared machine's speed varies twofold within a minute, so the sides take turns, and each counts with its best.
+"""
 
 import os
 import subprocess
@@ -8,11 +11,12 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-import xarray as xr
+import pandas as pd
 
 from tests.benchmarks import measure
 
-SAMPLE, FRDS_SAMPLE = 60, 3
+TURNS, DAYS, FRDS_SAMPLE = 4, 2270, 3
+JOB = "--start", "2023-01-01", "--every", "month"
 # It runs in an environment of its own, since its compiled code needs numpy 1.
 FRDS = """
 import sys, time, numpy as np
@@ -25,15 +29,12 @@ print((time.process_time() - start) / len(pairs))
 """
 
 
-def sample_pairs(panel, results):
-    """The market's and the firm's returns, for a random sample of the cells that the run computed."""
-    panel, lrmes = xr.open_zarr(panel).load(), xr.open_zarr(results).lrmes.to_pandas().stack().dropna()
-    pairs = []
-    for date, firm in lrmes.sample(SAMPLE, random_state=0).index:
-        past = panel.sel(date=slice(date), firm=firm)
-        pair = np.column_stack([past.market_return[:, 0], past.log_return])
-        pairs.append(pair[~np.isnan(pair).any(axis=1)])
-    return pairs
+def real_pairs():
+    """The index's and a firm's log returns in us20, over as many days as the run's mean window."""
+    book = Path(os.environ["SYSRISK_REFERENCE_DATA"]) / "us20/Example_Large.xlsx"
+    prices = pd.read_excel(book, "Shares", index_col=0, engine="calamine")
+    returns = np.log(prices.where(prices > 0)).diff().to_numpy()[1 : DAYS + 1]
+    return [returns[:, [0, at]] for at in range(1, returns.shape[1]) if np.isfinite(returns[:, at]).all()]
 
 
 def seconds_each(fit, pairs):
@@ -55,22 +56,36 @@ def frds_seconds(pairs):
 
 
 def main(argv):
-    import multiarch
     import multigarch
+
+    panel, pairs, turns = measure.made_up(1000, 10, 4), real_pairs(), []
+    release = measure.release()
+    for _ in range(TURNS):
+        turn = {"multigarch": 1000 * seconds_each(lambda pair: multigarch.DCC(o=1).fit(pair), pairs)}
+        turn["today"] = measure.run(panel, *JOB)["ms_per_cell"]
+        turns.append(
+            turn
+            | (
+                {"0.1.0": measure.run(measure.made_up(1000, 10, 4, release), *JOB, source=release)["ms_per_cell"]}
+                if release
+                else {}
+            )
+        )
+    measure.report("ms for a cell: 1,000 firms, 10 years, 24 dates, 4 markets; elapsed time × cores", turns)
+    best = pd.DataFrame(turns).min()
+    measure.report("The best of each", [{"what": k, "ms": ms, "ratio": ms / best["today"]} for k, ms in best.items()])
+
+
+def others(argv):
+    import multiarch
     from arch import arch_model
 
-    panel = measure.made_up(1000, 10, 1)
-    ours = measure.run(panel, "--start", "2023-01-01", "--every", "month")
-    measure.report("A whole run of 1,000 firms, 10 years and 24 dates, start-up included", [ours])
-    pairs = sample_pairs(panel, ours["out"])
+    pairs = real_pairs()
     fits = {
-        "multigarch, GJR-DCC pair fit": lambda pair: multigarch.DCC(o=1).fit(pair),
         "multiarch, GJR-DCC pair fit": lambda pair: multiarch.DCC(pair, vol="gjr", mean="zero").fit(se=None),
         "arch, one GJR fit": lambda pair: arch_model(pair[:, 1], mean="zero", o=1).fit(disp="off"),
     }
     with warnings.catch_warnings(action="ignore"):
         seconds = {name: seconds_each(fit, pairs) for name, fit in fits.items()}
     seconds["frds, fit and 10,000 plain paths"] = frds_seconds(pairs[:FRDS_SAMPLE])
-    seconds = {"sysrisk-dask, whole run": ours["cpu_ms_per_cell"] / 1000} | seconds
-    rows = [{"what": k, "cpu_ms": 1000 * s, "ratio": 1000 * s / ours["cpu_ms_per_cell"]} for k, s in seconds.items()]
-    measure.report("For one firm and date", rows)
+    measure.report("For one real pair", [{"what": name, "ms": 1000 * own} for name, own in seconds.items()])
