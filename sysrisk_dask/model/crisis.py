@@ -2,7 +2,7 @@
 
 A crisis can be one path in 10,000, so day j is drawn with weight ∝ exp(−θ₁·ε_j + θ₂·min(ε_j, 0)²), and each
 path is weighted back. θ minimises the variance of the estimate on a pilot. Light paths are then thinned at
-random (rejection control), so that few more are kept than the effective number.
+random (rejection control), so that not many more are kept than the effective number.
 """
 
 import hashlib
@@ -17,6 +17,7 @@ from sysrisk_dask.model.pairs import MarketFit
 
 _PILOT_ROUNDS = 16
 _PILOT_TAIL = 0.05  # until crises are this common, the pilot aims at its own worst paths
+_FLOOR = 0.5  # of the paths' mean weight. A higher one takes more draws, and a lower one more memory
 _MOST_DRAWS, _MOST_KEPT = 2000, 10  # for each effective path asked for
 
 
@@ -87,7 +88,7 @@ def _tuned(
             # The crisis paths' weighted mean weight, had they been drawn under the final tilt.
             shares = np.empty(len(log_weights))
             final = softmax(summed, log_weights, -sampler.one, -sampler.two, shares) + sampler.log_norm
-            return sampler, final - softmax(summed, log_weights, 0.0, 0.0, shares)
+            return sampler, final - softmax(summed, log_weights, 0.0, 0.0, shares) + np.log(_FLOOR)
     return sampler, None
 
 

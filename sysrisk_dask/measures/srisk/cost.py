@@ -11,9 +11,9 @@ from sysrisk_dask.store.panel import FIRMS_PER_CHUNK
 from sysrisk_dask.universe.firms import Universe
 
 # Core-seconds on a quick host. They choose between threads and processes, and weigh dates against each other.
-_FIT_PER_DAY, _FILTER_PER_DAY, _REPLAY_PER_STEP, _DRAW_PER_STEP, _OTHER_PER_CELL = 33e-9, 5e-9, 0.08e-9, 17e-9, 15e-6
+_FIT_PER_DAY, _FILTER_PER_DAY, _REPLAY_PER_STEP, _DRAW_PER_STEP, _OTHER_PER_CELL = 33e-9, 5e-9, 0.06e-9, 12e-9, 15e-6
 _ARCH_PER_DAY = 15e-6
-_KEPT_PER_EFFECTIVE = 1.2
+_KEPT_PER_EFFECTIVE = 1.5
 _PILOT_PER_REPLICATE = 1e-3
 _BYTES_PER_FIRM_DAY = 100  # of one chunk of the panel, with its working copies
 START_SECONDS = 3.0  # the most that importing the libraries should take
