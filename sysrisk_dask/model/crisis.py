@@ -18,7 +18,7 @@ from sysrisk_dask.model.pairs import MarketFit
 _PILOT_ROUNDS = 16
 _PILOT_TAIL = 0.05  # until crises are this common, the pilot aims at its own worst paths
 _FLOOR = 0.5  # of the paths' mean weight. A higher one takes more draws, and a lower one more memory
-_MOST_DRAWS, _MOST_KEPT = 2000, 10  # for each effective path asked for
+_MOST_DRAWS, _MOST_KEPT = 2000, 30  # for each effective path asked for
 
 
 @dataclass(frozen=True)
