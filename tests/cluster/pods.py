@@ -124,6 +124,8 @@ class Node:
         Path(env["NUMBA_CACHE_DIR"]).symlink_to(_WARM_KERNELS)
         env |= {"PATH": sysconfig.get_path("scripts"), "TMPDIR": str(places["/tmp"]), "PYTHONUNBUFFERED": "1"}
         env |= {"PYTHONPATH": str(PROJECT), "AWS_EC2_METADATA_DISABLED": "true"}
+        # These say which processor BLAS takes this for, and another would differ in the last bit.
+        env |= {name: value for name, value in os.environ.items() if name.startswith("OPENBLAS_")}
         with open(folder / "log", "wb") as log:
             process = subprocess.Popen(command, env=env, cwd=places["/tmp"], stdout=log, stderr=log, process_group=0)
         self.pods.append(Pod(process, folder))

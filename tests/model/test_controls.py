@@ -29,10 +29,10 @@ def losses(model, seed, paths=4000, firms=slice(None), cap=1.0):
 
 
 def test_a_part_of_the_paths_is_as_good_as_all_of_them_without_controls(model, monkeypatch):
-    runs = [losses(model, seed) for seed in range(40)]
+    runs = [losses(model, seed) for seed in range(160)]
     lrmes, errors, replayed = (np.array([run[name] for run in runs]) for name in ("lrmes", "lrmes_se", "replayed"))
     monkeypatch.setattr("sysrisk_dask.model.lrmes._MOST_CONTROLLED_CAP", 0)
-    plain, long = losses(model, 0), losses(model, 99, paths=200_000)
+    plain, long = losses(model, 0), losses(model, 99, paths=400_000)
     assert replayed.mean() < 0.3 * plain["replayed"].mean()
     assert np.median(errors) <= np.median(plain["lrmes_se"])
     assert np.sqrt(lrmes.var(axis=0, ddof=1).mean() / np.square(errors).mean()) == pytest.approx(1, abs=0.1)
