@@ -66,8 +66,8 @@ class OwnTable:
         if not rows:
             raise InputError(f"{where}: has no row below its header")
         columns = list(zip(*rows, strict=True))
-        places = {name: self._place(name) for name in numbers}
-        labels = {"group": self._place(group)} if group else {}
+        places = {name: self.place(name) for name in numbers}
+        labels = {"group": self.place(group)} if group else {}
         firm = names.find(self.header, names.OTHERS["firm"])
         if firm is None and 0 not in (*places.values(), *labels.values()):
             firm = 0
@@ -94,7 +94,7 @@ class OwnTable:
         exact = [at for at, title in enumerate(self.header) if title == name]
         return exact or [at for at, title in enumerate(self.header) if _plain(title) == _plain(name)]
 
-    def _place(self, name: str) -> int:
+    def place(self, name: str) -> int:
         if len(places := self._places(name)) != 1:
             problem = f"has {len(places)} columns called '{name}'; rename all but one"
             absent = f"has no column '{name}'; it has {listing(filter(None, self.header), 20)}"
