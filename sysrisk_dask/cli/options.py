@@ -49,7 +49,8 @@ def flags_from(
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @wraps(command)
         def with_flags(**given: Any) -> None:
-            command(**{name: value for name, value in given.items() if value is not None or name not in options})
+            given = {name: value for name, value in given.items() if value is not None or name not in options}
+            command(**{name: ",".join(own) if isinstance(own, list) else own for name, own in given.items()})
 
         own = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
         signature = inspect.Signature([*own, *options.values()])
@@ -63,6 +64,10 @@ def flags_from(
 def _option(name: str, field: FieldInfo, heading: str) -> inspect.Parameter | None:
     """Values stay text here, so that the settings alone judge them. Tables are for job files only."""
     kinds = list(_leaves(field.annotation))
+    if isinstance(extra := field.json_schema_extra, dict):
+        option = typer.Option(metavar=f"{extra['each']},...", help=field.description, rich_help_panel=heading)
+        annotation: Any = Annotated[list[str] | None, option]
+        return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
     if dict in kinds or any(isinstance(kind, type) and issubclass(kind, BaseModel) for kind in kinds):
         return None
     choices = [kind for kind in kinds if isinstance(kind, str)]

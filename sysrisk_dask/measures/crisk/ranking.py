@@ -10,7 +10,7 @@ from sysrisk_dask.errors import listing
 from sysrisk_dask.measures.crisk.rows import by_factor, rows
 from sysrisk_dask.measures.crisk.stress import counted
 from sysrisk_dask.measures.crisk.variables import SUMMED
-from sysrisk_dask.measures.srisk.cells import check_labelled, doubts_in, money_unit, stored_date, trust_remarks
+from sysrisk_dask.measures.srisk.cells import check_labelled, doubts_in, stored_date, titled, trust_remarks
 from sysrisk_dask.measures.srisk.settings import RankSettings
 from sysrisk_dask.schema import ABSENT, Status
 
@@ -39,9 +39,7 @@ def ranking(results: xr.Dataset, view: RankSettings) -> pd.DataFrame:
         remarks.append(f"Gone, and not in the totals (delisted): {listing(gone)}.")
     remarks += [*flag_remarks(firms, doubts_in(results), None), *trust_remarks(first)]
     what_if = f" at a capital ratio of {view.capital_ratio:.4g}" if view.capital_ratio else ""
-    made_up = " (made-up firms)" if results.attrs.get("made_up") else ""
-    title = f"CRISK on {date:%Y-%m-%d}{what_if}, in {money_unit(results.attrs)}{made_up}"
-    table.attrs = {"title": title, "remarks": remarks}
+    table.attrs = {"title": titled(results, f"CRISK on {date:%Y-%m-%d}{what_if}"), "remarks": remarks}
     return table
 
 

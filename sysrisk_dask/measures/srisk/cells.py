@@ -12,6 +12,7 @@ from sysrisk_dask.checks.words import flag_labels
 from sysrisk_dask.errors import InputError, listing
 from sysrisk_dask.measures.srisk.certainty import interval_variables, with_intervals
 from sysrisk_dask.measures.srisk.variables import CELLS, INTERVALS, MARKETS, RESULTS
+from sysrisk_dask.model.shortfall import capital_needed
 from sysrisk_dask.notes import log
 from sysrisk_dask.schema import GROUPINGS, STATUS_LABELS
 from sysrisk_dask.universe.dates import on_or_before
@@ -21,11 +22,12 @@ _CELLS_AT_ONCE = 250_000
 _LABELS = ("name", *GROUPINGS)
 _FIGURES = ("srisk", "srisk_share", *(name for name in CELLS if name not in ("srisk", "status")))
 _NEEDED = (*_FIGURES, "status", *MARKETS, *_LABELS, "firm_market", "capital_ratio")
+_LATER = ("flags", "loss_q05", "loss_q95", "economy", "economy_gdp")  # than release 0.1.0, or from a question
 
 
 def _needed(results: xr.Dataset) -> list[str]:
-    """Release 0.1.0 stored no flags."""
-    return [*_NEEDED, *(["flags"] if "flags" in results else []), *interval_variables(results)]
+    """With those that the results have of the rest."""
+    return [*_NEEDED, *(name for name in _LATER if name in results), *interval_variables(results)]
 
 
 def checked(results: xr.Dataset) -> xr.Dataset:
@@ -37,7 +39,7 @@ def checked(results: xr.Dataset) -> xr.Dataset:
     if not all(map(len, axes.values())):
         raise InputError("the selection of the results is empty")
     variables = {}
-    for name in _needed(results):
+    for name in (name for name in _needed(results) if name in RESULTS | INTERVALS):
         wanted, variable = (RESULTS | INTERVALS)[name].dims, results.variables[name]
         if not set(variable.dims) <= set(wanted):
             raise InputError(f"{name} has the dimensions {variable.dims}, not {wanted}; select with `sel`")
@@ -63,7 +65,7 @@ def stored_date(results: xr.Dataset, date: datetime.date | None) -> pd.Timestamp
     return pd.Timestamp(day)
 
 
-def cells(results: xr.Dataset, dates: slice | list[int], capital_ratio: float | None = None) -> pd.DataFrame:
+def cells(results: xr.Dataset, dates: slice | list[int]) -> pd.DataFrame:
     """A row for each firm on the dates at these positions, with its labels and its market's figures."""
     part = results[_needed(results)].isel(date=dates).compute(scheduler="threads")
     days, firms = part.sizes["date"], part.sizes["firm"]
@@ -80,20 +82,25 @@ def cells(results: xr.Dataset, dates: slice | list[int], capital_ratio: float | 
             "flags": flag_labels(part["flags"].values.ravel()) if "flags" in part else "",
         }
     )
-    table = table if capital_ratio is None else _at_capital_ratio(table, capital_ratio)
+    table["capital_needed"] = capital_needed(*(table[name].to_numpy() for name in ("capital_ratio", "srisk", "lrmes")))
+    if "economy" in part:
+        gdp = part["economy_gdp"].values[:, part["economy"].values].ravel()
+        table = table.assign(economy=np.tile(part["economy"].values, days), gdp=gdp, gdp_share=table["srisk"] / gdp)
     # Of the firms at hand, since the caller may have selected some.
     total = table.groupby("date")["srisk"].transform("sum")
     return with_intervals(table.assign(srisk_share=table["srisk"] / total.where(total > 0, 1)), part)
 
 
-def all_cells(results: xr.Dataset, capital_ratio: float | None = None) -> Iterator[pd.DataFrame]:
+def all_cells(results: xr.Dataset) -> Iterator[pd.DataFrame]:
     """The cells of every date, a few dates at a time."""
     step = max(1, _CELLS_AT_ONCE // results.sizes["firm"])
-    return (cells(results, slice(at, at + step), capital_ratio) for at in range(0, results.sizes["date"], step))
+    return (cells(results, slice(at, at + step)) for at in range(0, results.sizes["date"], step))
 
 
 def money_unit(attributes: dict[str, object]) -> str:
     """A bare "USD" would be wrong by a factor of a million for most inputs, so an unknown scale is said."""
+    if unit := attributes.get("unit"):
+        return str(unit)
     currency, scale = attributes.get("currency") or "", attributes.get("money_unit")
     return f"{currency} {scale}".strip() if scale else f"{currency} (input scale)" if currency else "input units"
 
@@ -117,18 +124,17 @@ def trust_remarks(results: xr.Dataset) -> list[str]:
     return remarks
 
 
+def has_several_markets(results: xr.Dataset) -> bool:
+    return len(set(np.atleast_1d(results["firm_market"].values).tolist())) > 1
+
+
 def caption(results: xr.Dataset, title: str, remarks: list[str]) -> dict[str, object]:
-    if results.sizes["market"] > 1:
+    if has_several_markets(results):
         remarks.append(SEVERAL_MARKETS)
-    remarks += trust_remarks(results)
-    made_up = " (made-up firms)" if results.attrs.get("made_up") else ""
-    return {"title": f"{title}, in {money_unit(results.attrs)}{made_up}", "remarks": remarks}
+    remarks += [*results.attrs.get("what_if", ()), *trust_remarks(results)]
+    return {"title": titled(results, title), "remarks": remarks}
 
 
-def _at_capital_ratio(table: pd.DataFrame, ratio: float) -> pd.DataFrame:
-    """No refit is needed, since k only weighs D against the equity that is left in the crisis."""
-    old, debt = table["capital_ratio"], table["liabilities"]
-    for name in ("capital_shortfall", "shortfall_q05", "shortfall_q95"):
-        equity_left = (old * debt - table[name]) / (1 - old)
-        table[name] = ratio * debt - (1 - ratio) * equity_left
-    return table.assign(srisk=table["capital_shortfall"].clip(lower=0), capital_ratio=ratio)
+def titled(results: xr.Dataset, title: str) -> str:
+    parts = title, results.attrs.get("selection"), f"in {money_unit(results.attrs)}"
+    return ", ".join(filter(None, parts)) + (" (made-up firms)" if results.attrs.get("made_up") else "")

@@ -18,8 +18,8 @@ ONLY_NOISE = (
     "`sysrisk run --bootstrap 200` measures it."
 )
 NOT_JOINT = (
-    "Ranks, shares and totals have no intervals here: the stored ones hold for all the run's firms together, at its "
-    "own capital ratios."
+    "Ranks, shares and totals have no intervals here: the stored ones hold for all the run's firms together, as "
+    "they were run."
 )
 APART = "Each market is resampled apart, so the intervals of totals over several are too narrow."
 _WHOLE = ("aggregate_srisk", "firms_covered")
@@ -32,13 +32,13 @@ def interval_variables(results: xr.Dataset) -> list[str]:
 
 
 def are_whole(results: xr.Dataset) -> np.ndarray:
-    """By date, whether the firms at hand make up the run's total. A caller may have selected some."""
+    """By date, whether the firms at hand make up the run's total. A selection or a what-if does not."""
     srisk, (total, covered) = results["srisk"].values, (results[name].values for name in _WHOLE)
     return (np.isfinite(srisk).sum(axis=1) == covered) & np.isclose(np.nansum(srisk, axis=1), total, rtol=1e-9, atol=0)
 
 
 def with_intervals(table: pd.DataFrame, results: xr.Dataset) -> pd.DataFrame:
-    """`table` has a row for each of the results' cells, perhaps at another capital ratio."""
+    """`table` has a row for each of the results' cells."""
     if not interval_variables(results):
         return table
     ends = {name: results[name].values.ravel() for name in (*OWN_ENDS, *JOINT_ENDS)}
@@ -46,8 +46,7 @@ def with_intervals(table: pd.DataFrame, results: xr.Dataset) -> pd.DataFrame:
         money = (table[name].to_numpy() for name in ("capital_ratio", "liabilities", "market_cap"))
         ends[f"srisk_{end}"] = np.maximum(capital_shortfall(*money, ends[f"lrmes_{end}"]), 0)  # type: ignore[call-arg]
     shape = results["srisk"].shape
-    is_as_run = np.array_equal(table["capital_ratio"][: shape[1]], results["capital_ratio"])
-    holds = np.repeat(are_whole(results) & is_as_run, shape[1])
+    holds = np.repeat(are_whole(results), shape[1])
     ends |= {name: np.where(holds, ends[name], np.nan) for name in JOINT_ENDS}
     by_date = (x.reshape(shape) for x in (table["capital_shortfall"].to_numpy(), ends["rank_low"], ends["rank_high"]))
     ends["tier"] = np.concatenate([tiers(*own) for own in zip(*by_date, strict=True)])
@@ -77,6 +76,11 @@ def group_intervals(results: xr.Dataset, firms: pd.DataFrame, by: str) -> pd.Dat
     stored = pd.Series(day[f"{by}_srisk"].values, names)
     is_same = np.isclose(firms.groupby(by)["srisk"].sum().reindex(names), stored, rtol=1e-9, atol=0)
     return ends.where(pd.Series(is_same & firms["rank_low"].notna().any(), names), axis=0)
+
+
+def total_end(results: xr.Dataset, end: str, dates: pd.Index) -> pd.Series:
+    """The low or high `end` of the interval of aggregate SRISK."""
+    return results[f"aggregate_srisk_{end}"].sel(date=dates).compute(scheduler="threads").to_pandas()
 
 
 def certainty_remarks(results: xr.Dataset, firms: pd.DataFrame, by: str | None) -> list[str]:

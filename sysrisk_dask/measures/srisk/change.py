@@ -21,7 +21,7 @@ def change_table(results: xr.Dataset, view: ChangeSettings) -> pd.DataFrame:
     first = dates.get_loc(stored_date(results, view.start)) if view.start else last - 1
     if not 0 <= first < last:
         raise InputError(f"a change needs two dates, the earlier first; the results have {listing(dates.date)}")
-    before, after = (cells(results, [at], view.capital_ratio) for at in (first, last))
+    before, after = (cells(results, [at]) for at in (first, last))
     ends = {"srisk_start": before["srisk"], "srisk_end": after["srisk"]}
     ends["change"] = after["srisk"].fillna(0) - before["srisk"].fillna(0)
     parts = split_change(before, after)

@@ -8,10 +8,11 @@ from sysrisk_dask.checks.words import explanations
 from sysrisk_dask.errors import listing
 from sysrisk_dask.measures.srisk import certainty
 from sysrisk_dask.measures.srisk.cells import caption, cells, check_labelled, doubts_in, stored_date
+from sysrisk_dask.measures.srisk.gdp import gdp_remarks
 from sysrisk_dask.measures.srisk.settings import RankSettings
-from sysrisk_dask.schema import ABSENT, Status
+from sysrisk_dask.measures.srisk.totals import ABSENT_LABELS, totals
+from sysrisk_dask.schema import Status
 
-_ABSENT = [status.label for status in ABSENT]
 LARGE = 0.01  # of the total
 _COLUMNS = [
     "firm",
@@ -29,31 +30,21 @@ _COLUMNS = [
 def ranking(results: xr.Dataset, view: RankSettings) -> pd.DataFrame:
     """Largest SRISK first, then smallest surplus, then the firms without SRISK. `attrs` has a title and remarks."""
     date = stored_date(results, view.date)
-    firms = cells(results, [results.indexes["date"].get_loc(date)], view.capital_ratio)
+    firms = cells(results, [results.indexes["date"].get_loc(date)])
     if view.by:
         check_labelled(firms, view.by)
-        is_flagged = firms["flags"] != ""
-        groups = firms.assign(
-            left_out=firms["srisk"].isna() & ~firms["status"].isin(_ABSENT),
-            flagged=is_flagged,
-            flagged_srisk=firms["srisk"] * is_flagged,
-        ).groupby(view.by)
-        table = groups[["srisk", "srisk_share"]].sum(min_count=1)
-        table = table.assign(firms_covered=groups["srisk"].count(), firms_left_out=groups["left_out"].sum())
-        flagged_share = groups["flagged_srisk"].sum(min_count=1) / table["srisk"].where(table["srisk"] > 0, 1)
-        table = table.assign(firms_flagged=groups["flagged"].sum(), flagged_share=flagged_share)
-        table = table.assign(**certainty.group_intervals(results, firms, view.by))
+        table = totals(firms, view.by).assign(**certainty.group_intervals(results, firms, view.by))
         table = table.reset_index().sort_values("srisk", ascending=False, kind="stable")
     else:
         listed = firms[firms["status"] != Status.NOT_LISTED.label]
         table = listed.sort_values(["capital_shortfall", "lrmes"], ascending=False, kind="stable")
-        intervals = [name for name in certainty.COLUMNS if name in table]
-        table = table[[*_COLUMNS, "market_cap", "liabilities", "group", "country", "status", "flags", *intervals]]
+        later = [name for name in ("flags", "capital_needed", "gdp_share", *certainty.COLUMNS) if name in table]
+        table = table[[*_COLUMNS, "market_cap", "liabilities", "group", "country", "status", *later]]
     table.insert(0, "rank", pd.Series(np.arange(1, len(table) + 1), table.index, "Int64").where(table["srisk"].notna()))
     table.insert(0, "date", date)
     table = table.head(view.top or len(table)).reset_index(drop=True)
     what_if = f" at a capital ratio of {view.capital_ratio:.4g}" if view.capital_ratio else ""
-    remarks = [*_coverage(firms), *_doubts(firms, results)]
+    remarks = [*_coverage(firms), *gdp_remarks(results, firms), *_doubts(firms, results)]
     if settings := results.attrs.get("settings"):
         remarks.append(f"The crisis is {certainty.scenario(settings, firms['market_es'].to_numpy())}.")
     remarks += certainty.certainty_remarks(results, firms, view.by)
@@ -65,10 +56,12 @@ def _coverage(firms: pd.DataFrame) -> list[str]:
     covered = firms["srisk"].count()
     total = f"Aggregate SRISK is {firms['srisk'].sum():,.0f}, over {covered:,} firms."
     remarks = [total if covered else "No firm has an SRISK on this date."]
+    if (needed := firms["capital_needed"].sum()) > 0:
+        remarks[0] += f" To end it takes {needed:,.0f} of new equity, which would share the loss."
     if (firms["capital_shortfall"] < 0).any():
         remarks.append("A negative shortfall is a capital surplus, and counts as 0.")
-    doubtful = firms[~firms["status"].isin([*_ABSENT, Status.OK.label])]
-    for status, which in doubtful.groupby("status"):
+    doubtful = firms[~firms["status"].isin([*ABSENT_LABELS, Status.OK.label])]
+    for status, which in doubtful.sort_values("market_cap", ascending=False, kind="stable").groupby("status"):
         verb = "Left out" if which["srisk"].isna().all() else "Doubtful"
         remarks.append(f"{verb} ({status}): {listing(which['firm'])}.")
     if len(gone := firms.loc[firms["status"] == Status.DELISTED.label, "firm"]):

@@ -15,7 +15,7 @@ CELLS = {
     "lrmes": cell("fraction", "Long-run MES: the expected loss of equity in a crisis"),
     "lrmes_se": cell("fraction", "Monte Carlo standard error of LRMES"),
     "capped_share": cell("fraction", "Share of crisis paths on which the return cap was hit"),
-    "mes": cell("fraction", "Expected log loss on the next day, if the market has a bad day"),
+    "mes": cell("fraction", "One-day MES: the forecast log loss on the next day, if the market has a bad day"),
     "beta": cell("ratio", "Beta forecast for the next day"),
     "correlation": cell("ratio", "Correlation with the market, forecast for the next day"),
     "volatility": cell("fraction a year", "Volatility forecast for the next day"),
