@@ -14,9 +14,6 @@ def insurance(source: Source, form: Format = Form.table, **flags: Any) -> None:
     from sysrisk_dask.report.terminal import show
 
     table = sysrisk_dask.insurance(source, **flags)
-    if form == Form.table:  # prices span many orders of magnitude, and fixed decimals would show most as 0
-        for name in ("price", "price_to_equity"):
-            table[name] = table[name].map("{:.3e}".format, na_action="ignore")
-        table = table.rename(columns={"price_to_equity": "price\nto equity"})
     hidden = ("date", "name", "group", "market", "srisk_status", "market_volatility", "market_cap", "liabilities")
-    show(table, form, hide=hidden)
+    # Prices span many orders of magnitude, and fixed decimals would show most as 0.
+    show(table, form, hidden, dict.fromkeys(("price", "price_to_equity"), "{:.3e}"))

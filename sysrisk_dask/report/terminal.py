@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,14 @@ from sysrisk_dask.report.files import defused
 _MOST_ROWS = 200
 
 
-def show(table: pd.DataFrame, form: str = "table", hide: tuple[str, ...] = ()) -> None:
-    """`table.attrs` may hold a `title` and a list of `remarks`. The laid-out form leaves out `hide`."""
+def show(
+    table: pd.DataFrame, form: str = "table", hide: tuple[str, ...] = (), patterns: Mapping[str, str] | None = None
+) -> None:
+    """`table.attrs` may hold a `title` and `remarks`. `hide` and the numbers' `patterns` are for the laid-out form."""
     title, remarks = table.attrs.get("title"), list(table.attrs.get("remarks", []))
     table = table.assign(**{name: table[name].dt.strftime("%Y-%m-%d") for name in table.select_dtypes("datetime")})
     if form == "table":
-        _lay_out(table.drop(columns=list(hide), errors="ignore"), title, remarks)
+        _lay_out(table.drop(columns=list(hide), errors="ignore"), title, remarks, patterns or {})
         return
     if form == "csv":
         defused(table).to_csv(sys.stdout, index=False, lineterminator="\n")
@@ -33,14 +36,14 @@ def show(table: pd.DataFrame, form: str = "table", hide: tuple[str, ...] = ()) -
         log.info("%s", remark)
 
 
-def _lay_out(table: pd.DataFrame, title: str | None, remarks: list[str]) -> None:
+def _lay_out(table: pd.DataFrame, title: str | None, remarks: list[str], patterns: Mapping[str, str]) -> None:
     if len(table) > _MOST_ROWS:
         remarks.append(f"These are the first {_MOST_ROWS} of {len(table):,} rows; --format csv gives all.")
     layout = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
     columns, width = [], 0
     for name, column in table.head(_MOST_ROWS).items():
         is_number = pd.api.types.is_numeric_dtype(column)
-        texts = _numbers(str(name), column) if is_number else [printable(_text(value)) for value in column]
+        texts = _numbers(str(name), column, patterns) if is_number else [printable(_text(value)) for value in column]
         if texts and not any(texts) and not is_number:
             continue
         heading = Text(printable(str(name)).replace("_", "\n", 1).replace("_", " ") if is_number else str(name))
@@ -62,9 +65,11 @@ def _text(value: Any) -> str:
     return "" if pd.isna(value) else str(value)
 
 
-def _numbers(name: str, column: pd.Series) -> list[str]:
+def _numbers(name: str, column: pd.Series, patterns: Mapping[str, str]) -> list[str]:
     largest = column.astype(float).abs().max()
-    if not pd.api.types.is_float_dtype(column):
+    if name in patterns:
+        pattern = patterns[name]
+    elif not pd.api.types.is_float_dtype(column):
         pattern = "{:,}" if pd.api.types.is_integer_dtype(column) else "{}"
     elif name.endswith("share"):
         pattern = "{:.1%}"

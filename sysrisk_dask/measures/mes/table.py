@@ -47,7 +47,7 @@ def measure_mes(source: Source, job: Job) -> pd.DataFrame:
 
 
 def _title(windows: mes.Windows, wanted: MesSettings) -> str:
-    title = f"MES on the market's worst {100 * wanted.tail:g}% of days"
+    title = f"Historical MES on the market's worst {100 * wanted.tail:g}% of days"
     if wanted.every:
         return f"{title}, in the {wanted.window_days} days up to each date"
     return f"{title}, {windows.starts[0]} to {windows.ends[0]}"
@@ -56,6 +56,7 @@ def _title(windows: mes.Windows, wanted: MesSettings) -> str:
 def _remarks(table: pd.DataFrame, setting: mes.Setting) -> list[str]:
     wanted, measured = setting.wanted, table[table["mes"].notna()]
     remarks = [
+        "mes is a mean over past days. dynamic_mes is the forecast for the next day, which `sysrisk run` calls mes.",
         *left_out(table[table["mes"].isna()], "No MES"),
         *left_out(measured, "No leverage, shortfall or SES"),
         *left_out(measured, "No dynamic MES", "dynamic_status"),

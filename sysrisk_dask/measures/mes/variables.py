@@ -9,10 +9,10 @@ from sysrisk_dask.schema import Variable, cell, status_cell
 
 # Those of CDS, the event and the tax are there only if their inputs are.
 MEASURES = {
-    "mes": cell("fraction", "MES: the mean loss on the market's worst days of the window"),
+    "mes": cell("fraction", "Historical MES: the mean loss on the market's worst days of the window"),
     "leverage": cell("ratio", "(D + W) / W"),
     "weighted_mes": cell("fraction", "MES with more weight on later days"),
-    "dynamic_mes": cell("fraction", "Expected log loss on the next day, if the market has a bad day"),
+    "dynamic_mes": cell("fraction", "One-day MES: the forecast log loss on the next day, which a run calls `mes`"),
     "sector_mes": cell("fraction", "The mean loss on the sector's worst days"),
     "delta_covar": cell("fraction", "ΔCoVaR by quantile regression"),
     "var": cell("fraction", "The least loss on the firm's own worst days"),
