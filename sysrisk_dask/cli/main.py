@@ -4,9 +4,10 @@ import io
 import logging
 import signal
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from sysrisk_dask.cli import backtest, crisk, demo, distress, ingest, insurance, mes, regress, results, run
 from sysrisk_dask.errors import InputError, RunError
@@ -14,7 +15,27 @@ from sysrisk_dask.notes import log, printable
 from sysrisk_dask.runtime import MAY_SPAWN
 from sysrisk_dask.version import __version__
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+class _PlainSwitches:
+    """Typer's help would show <bool> beside a flag that takes no value."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        params: list[Any] = super().get_params(ctx)  # type: ignore[misc]
+        for param in params:
+            if getattr(param, "is_flag", False):
+                param.metavar = ""
+        return params
+
+
+class _Command(_PlainSwitches, TyperCommand):
+    pass
+
+
+class _Group(_PlainSwitches, TyperGroup):
+    pass
+
+
+app = typer.Typer(cls=_Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 _COMMANDS = {
     "Data": (demo.demo, ingest.ingest, ingest.synth, results.inspect),
     "SRISK": (run.run, results.rank, results.change, results.compare, results.export, results.report),
@@ -29,7 +50,7 @@ _COMMANDS = {
 }
 for _heading, _commands in _COMMANDS.items():
     for _command in _commands:
-        app.command(rich_help_panel=_heading)(_command)
+        app.command(cls=_Command, rich_help_panel=_heading)(_command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -129,6 +129,12 @@ def test_help_imports_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 
 
+@pytest.mark.parametrize("name", [(), ("run",), ("report",), ("mes",)])
+def test_a_switch_shows_no_type_in_the_help(command, name):
+    code, printed, _ = command(*name, "--help")
+    assert code == 0 and "--help" in printed and "bool" not in printed.lower()
+
+
 def test_every_public_name_exists_and_is_documented():
     assert all(getattr(sysrisk_dask, name).__doc__ for name in sysrisk_dask.__all__)
 
