@@ -6,9 +6,8 @@ import shutil
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
 from tempfile import TemporaryDirectory
-from typing import IO, Any
+from typing import IO
 
 import pandas as pd
 import pyarrow as pa
@@ -29,24 +28,30 @@ def defused(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{name: text[name].str.replace(pattern, r"'\1", regex=True) for name in text})
 
 
+def public(cells: pd.DataFrame) -> pd.DataFrame:
+    return cells.drop(columns="economy", errors="ignore")
+
+
 def _text_columns(table: pd.DataFrame) -> list[str]:
     return [name for name in table if table[name].dtype == object or pd.api.types.is_string_dtype(table[name])]
 
 
 def write_table(
-    parts: Iterable[pd.DataFrame], rows: int, out: str | os.PathLike[str], replace: bool, sheet: str
+    parts: Iterable[pd.DataFrame], rows: int, out: str | os.PathLike[str], replace: bool, workbook: Callable[..., None]
 ) -> None:
     """Write the `parts` of one table, in the format that the name `out` ends with."""
     formats: dict[str, tuple[Callable[..., None], Callable[[IO[bytes]], bool]]] = {
         ".csv": (_csv, _is_our_csv),
         ".parquet": (_parquet, _is_our_parquet),
-        ".xlsx": (partial(_excel, name=sheet), _is_our_excel),
+        ".xlsx": (workbook, _is_our_excel),
     }
     out = os.fspath(out)
     if (suffix := os.path.splitext(out)[1].lower()) not in formats:
         raise InputError(f"{out}: the name must end with .csv, .parquet or .xlsx")
     if suffix == ".xlsx" and rows > _EXCEL_ROWS:
-        raise InputError(f"{out}: {rows:,} rows are more than an Excel sheet holds; use .csv or .parquet")
+        raise InputError(
+            f"{out}: {rows:,} rows are more than an Excel sheet holds; use .csv or .parquet, or fewer firms with --only"
+        )
     write, is_ours = formats[suffix]
     with new_file(out, replace, is_ours) as path:
         write(parts, path)
@@ -87,7 +92,7 @@ def new_file(
 
 
 def _arrow(table: pd.DataFrame) -> pa.Table:
-    arrow = pa.Table.from_pandas(table, preserve_index=False)
+    arrow = pa.Table.from_pandas(public(table), preserve_index=False)
     fields = [field.with_type(pa.date32()) if pa.types.is_timestamp(field.type) else field for field in arrow.schema]
     return arrow.cast(pa.schema(fields, {"producer": PRODUCER}))
 
@@ -98,7 +103,7 @@ def _csv(parts: Iterable[pd.DataFrame], path: str) -> None:
             if number == 0:
                 # Excel takes a file without a byte-order mark for a legacy code page.
                 is_ascii = part[_text_columns(part)].to_csv().isascii()
-                file.write((",".join(part.columns) + "\n").encode("utf-8" if is_ascii else "utf-8-sig"))
+                file.write((",".join(public(part).columns) + "\n").encode("utf-8" if is_ascii else "utf-8-sig"))
             pyarrow.csv.write_csv(_arrow(defused(part)), file, pyarrow.csv.WriteOptions(include_header=False))
 
 
@@ -109,29 +114,6 @@ def _parquet(parts: Iterable[pd.DataFrame], path: str) -> None:
         writer.write_table(first)
         for table in tables:
             writer.write_table(table)
-
-
-def _excel(parts: Iterable[pd.DataFrame], path: str, name: str) -> None:
-    import xlsxwriter
-
-    options = {"constant_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
-    with xlsxwriter.Workbook(path, options | {"default_date_format": "yyyy-mm-dd"}) as book:
-        book.set_properties({"author": PRODUCER})
-        sheet, row = book.add_worksheet(name), 0
-        sheet.add_write_handler(str, _write_text)
-        sheet.freeze_panes(1, 2)
-        for part in parts:
-            if row == 0:
-                sheet.set_column(0, part.shape[1] - 1, 16)
-                sheet.write_row(0, 0, part.columns, book.add_format({"bold": True}))
-            for values in part.astype(object).where(part.notna(), None).itertuples(index=False):
-                row += 1
-                sheet.write_row(row, 0, values)
-
-
-def _write_text(sheet: Any, row: int, column: int, text: str, *style: Any) -> int:
-    """Even with formulas off, `write` would take {=...} for an array formula."""
-    return sheet.write_string(row, column, text, *style) if text else 0
 
 
 def _is_our_csv(file: IO[bytes]) -> bool:
