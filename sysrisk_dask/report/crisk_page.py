@@ -1,55 +1,42 @@
 """The report on a store of CRISK: one self-contained HTML file, with a part for each factor."""
 
-import json
-import os
 from collections import Counter
-from importlib.resources import files
 from typing import Any
 
-import jinja2
 import numpy as np
 import pandas as pd
 import xarray as xr
-from plotly.offline import get_plotlyjs
 
-from sysrisk_dask.checks.flags import without_doubts
 from sysrisk_dask.measures.crisk.ranking import ranking
 from sysrisk_dask.measures.crisk.rows import by_factor, factor_troubles
-from sysrisk_dask.measures.crisk.stress import counted
+from sysrisk_dask.measures.crisk.stress import counted, stressed
 from sysrisk_dask.measures.crisk.variables import SUMMED
-from sysrisk_dask.measures.srisk.cells import money_unit
-from sysrisk_dask.measures.srisk.settings import RankSettings
-from sysrisk_dask.report.files import PRODUCER
-from sysrisk_dask.report.html import write_page
+from sysrisk_dask.measures.srisk.settings import RankSettings, ReportSettings
+from sysrisk_dask.report.page import caption, rendered
+from sysrisk_dask.report.wording import without_cure
 
 _MOST_FIRMS = 100
 _HISTORIES = ("factor_beta", "market_beta", "crisk", "marginal_crisk")
 
 
-def write_crisk_page(results: xr.Dataset, out: str | os.PathLike[str], replace: bool) -> None:
-    write_page(_render, results, out, replace)
-
-
-def _render(results: xr.Dataset) -> str:
-    assets, factors, ranked = files(__package__) / "assets", by_factor(results), ranking(results, RankSettings())
-    first, settings = next(iter(factors.values())), results.attrs["settings"]
-    parts = [_part(name, own, ranked[ranked["factor"] == name], settings) for name, own in factors.items()]
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters["shown"] = lambda value, form: "" if pd.isna(value) else format(value, form).replace("-", "−")
-    return environment.from_string((assets / "crisk.html").read_text("utf-8")).render(
-        producer=PRODUCER,
-        attributes=results.attrs,
-        unit=money_unit(results.attrs),
-        firms=first.sizes["firm"],
-        dates=first.indexes["date"].strftime("%Y-%m-%d").tolist(),
-        parts=parts,
+def crisk_page(results: xr.Dataset, view: ReportSettings) -> str:
+    factors, ranked = by_factor(results), ranking(results, RankSettings(capital_ratio=view.capital_ratio))
+    settings = results.attrs["settings"]
+    if view.capital_ratio:
+        factors = {
+            name: own.assign(stressed(own, view.capital_ratio, settings["threshold"])) for name, own in factors.items()
+        }
+    remarks = (without_cure(remark) for remark in ranked.attrs["remarks"])
+    return rendered(
+        "crisk.html",
+        ["crisk.js"],
+        results,
+        view,
+        measure="CRISK",
+        caption=caption(results),
+        parts=[_part(name, own, ranked[ranked["factor"] == name], settings) for name, own in factors.items()],
         troubles=factor_troubles(results),
-        remarks=ranked.attrs["remarks"],
-        notes=without_doubts(results.attrs["notes"]),
-        settings={key: json.dumps(value, ensure_ascii=False) for key, value in settings.items()},
-        style=(assets / "report.css").read_text("utf-8"),
-        plotly=get_plotlyjs(),
-        script="\n".join((assets / name).read_text("utf-8") for name in ("charts.js", "crisk.js")),
+        remarks=[f"{remark}." for remark in remarks if remark],
     )
 
 
@@ -79,4 +66,4 @@ def _part(name: str, own: xr.Dataset, ranked: pd.DataFrame, settings: dict[str, 
 
 def _numbers(values: np.ndarray) -> list[float | None]:
     """Short, and as JSON can hold them."""
-    return [float(f"{value:.5g}") if np.isfinite(value) else None for value in values]
+    return [float(f"{value:.9g}") if np.isfinite(value) else None for value in values]

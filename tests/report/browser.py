@@ -3,7 +3,10 @@
 import shutil
 from contextlib import contextmanager
 
+import numpy as np
 import pytest
+
+import sysrisk_dask
 
 QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
 
@@ -26,7 +29,7 @@ def opened(browser, file, width=1280):
     page, problems, requests = context.new_page(), [], []
     page.on("console", lambda message: message.type in ("error", "warning") and problems.append(message.text))
     page.on("pageerror", lambda error: problems.append(str(error)))
-    page.on("request", lambda request: requests.append(request.url))
+    page.on("request", lambda request: request.url.startswith(("blob:", "data:")) or requests.append(request.url))
     page.goto(file.as_uri())
     try:
         page.wait_for_selector("body[data-ready]")
@@ -35,3 +38,27 @@ def opened(browser, file, width=1280):
         context.close()
         assert problems == []
     assert requests == [file.as_uri()]
+
+
+def report(results, folder, **settings):
+    sysrisk_dask.write_report(results, folder / "report.html", **settings)
+    return folder / "report.html"
+
+
+def number(text):
+    return float(text.translate(str.maketrans("−", "-", ",%±+")) or "nan")
+
+
+def column(page, key):
+    return page.locator(f'#ranking td[data-key="{key}"]').all_text_contents()
+
+
+def plotted(page, chart):
+    return np.array(page.evaluate("id => document.getElementById(id).data.map(trace => trace.y)", chart), float)
+
+
+def downloaded(page, button):
+    page.wait_for_timeout(110)  # Chromium drops all but ten downloads in a second
+    with page.expect_download() as download:
+        page.click(button)
+    return download.value.path()

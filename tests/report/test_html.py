@@ -5,15 +5,9 @@ import pytest
 import sysrisk_dask
 from tests.checks.test_in_results import BEFORE, FAULT, JOB, scaled
 from tests.panels import QUICK, small_panel
-from tests.report.browser import chromium, opened
+from tests.report.browser import column, number, opened, plotted, report
 
 NAMES = ["</script><b>x", "=1+1", "中国银行", *(f"Made-up {number}" for number in range(9))]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture(scope="module")
@@ -28,23 +22,6 @@ def panel():
 @pytest.fixture(scope="module")
 def results(panel):
     return sysrisk_dask.run(panel, start="2011-06-01", every="month", **QUICK)
-
-
-def report(results, folder):
-    sysrisk_dask.write_report(results, folder / "report.html")
-    return folder / "report.html"
-
-
-def number(text):
-    return float(text.translate(str.maketrans("−", "-", ",%±+")) or "nan")
-
-
-def column(page, key):
-    return page.locator(f'#ranking td[data-key="{key}"]').all_text_contents()
-
-
-def plotted(page, chart):
-    return np.array(page.evaluate("id => document.getElementById(id).data.map(trace => trace.y)", chart), float)
 
 
 def assert_ranking(page, expected):
@@ -89,7 +66,7 @@ def test_names_stay_text_and_the_page_fits_a_phone(browser, results, tmp_path):
         page.select_option("#stack", "group")
         assert "<i>Banks</i>" in page.locator("#aggregate .legendtext").all_text_contents()
         assert page.text_content("#aggregate .annotation-text") == "<a href='x'>Crash</a>"
-        assert f"Flagged: {NAMES[0]}" in page.text_content("main")
+        assert f"Doubt: {NAMES[0]}" in page.text_content("main")
         assert page.locator("main a:not([href^='#']), main i, #ranking b").count() == 0
     with opened(browser, tmp_path / "report.html", width=375) as page:
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
@@ -131,6 +108,13 @@ def test_a_doubt_is_shown_on_its_date_beside_its_firm(browser, tmp_path):
         assert "pushed out of the total: Birch." in page.text_content("#flag-notice")
         assert sorted(page.locator("#doubts b").all_text_contents()) == ["Birch: ", "Elm: "]
         assert sorted(filter(None, column(page, "flags"))) == ["cap spike", "split"]
+
+
+def test_the_history_starts_with_the_first_figure(browser, panel, tmp_path):
+    results = sysrisk_dask.run(panel, start="2010-06-01", every="quarter", **QUICK)
+    with opened(browser, report(results, tmp_path)) as page:
+        assert results.aggregate_srisk[:2].isnull().all()
+        np.testing.assert_allclose(plotted(page, "aggregate").sum(axis=0), results.aggregate_srisk[2:])
 
 
 def test_a_report_replaces_only_a_report(results, tmp_path):
