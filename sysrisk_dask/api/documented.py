@@ -40,6 +40,9 @@ _WIDER = {
     "fx": "PathLike",
     "performance_report": "PathLike",
     "corrections": "PathLike",
+    "gdp": "PathLike | pd.DataFrame",
+    "raise_capital": "str | Mapping[str, str | float]",
+    "shed_debt": "str | Mapping[str, str | float]",
 }
 
 
@@ -64,8 +67,8 @@ def declared() -> dict[str, Fields]:
         "Run": DateSettings.model_fields | DataSettings.model_fields | Job.model_fields,
         "Rank": views.RankSettings.model_fields,
         "Change": views.ChangeSettings.model_fields,
-        "Export": views.WhatIfSettings.model_fields,
-        "Report": views.VintageSettings.model_fields,
+        "Export": views.QuestionSettings.model_fields,
+        "Report": views.ReportSettings.model_fields,
         "Compare": views.CompareSettings.model_fields,
         "Crisk": DateSettings.model_fields | _of_measure("crisk", stored=True),
         "Mes": _of_measure("mes", stored=True),
@@ -99,7 +102,7 @@ def keywords_module() -> str:
         '"""The keywords of the public functions. `python -m sysrisk_dask.api.documented` writes this file."""',
         "import datetime\nimport os\nfrom collections.abc import Mapping, Sequence\n"
         "from typing import Any, Literal, TypedDict",
-        "import numpy as np",
+        "import numpy as np\nimport pandas as pd",
         "Day = str | datetime.date | np.datetime64\nPathLike = str | os.PathLike[str]",
     ]
     for name, fields in declared().items():
@@ -116,7 +119,9 @@ def keywords_module() -> str:
 
 def _written(name: str, field: FieldInfo) -> str:
     validators = {getattr(getattr(own, "func", None), "__name__", "") for own in field.metadata}
-    hint = _WIDER.get(name) or _type(field.annotation)
+    hint = _WIDER.get(name) or (
+        "PathLike" if field is views.ReportSettings.model_fields["crisk"] else _type(field.annotation)
+    )
     if "_commas" in validators:
         return f"{_type(typing.get_args(typing.get_args(field.annotation)[0])[0])} | {hint}"
     return f'Literal["none"] | {hint}' if "_none" in validators else hint

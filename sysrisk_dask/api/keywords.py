@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypedDict
 
 import numpy as np
+import pandas as pd
 
 Day = str | datetime.date | np.datetime64
 PathLike = str | os.PathLike[str]
@@ -78,15 +79,27 @@ class Run(TypedDict, total=False):
 
 class Rank(TypedDict, total=False):
     vintage: int | None
+    exclude: str | Sequence[str] | None
+    only: str | Sequence[str] | None
+    unit: str | None
     capital_ratio: float | None
+    raise_capital: str | Mapping[str, str | float] | None
+    shed_debt: str | Mapping[str, str | float] | None
+    date: Day | None
+    gdp: PathLike | pd.DataFrame | None
+    gdp_factor: float
     by: Literal["group", "country", "region"] | None
     top: int | None
-    date: Day | None
 
 
 class Change(TypedDict, total=False):
     vintage: int | None
+    exclude: str | Sequence[str] | None
+    only: str | Sequence[str] | None
+    unit: str | None
     capital_ratio: float | None
+    raise_capital: str | Mapping[str, str | float] | None
+    shed_debt: str | Mapping[str, str | float] | None
     by: Literal["group", "country", "region"] | None
     top: int | None
     start: Day | None
@@ -95,11 +108,30 @@ class Change(TypedDict, total=False):
 
 class Export(TypedDict, total=False):
     vintage: int | None
+    exclude: str | Sequence[str] | None
+    only: str | Sequence[str] | None
+    unit: str | None
     capital_ratio: float | None
+    raise_capital: str | Mapping[str, str | float] | None
+    shed_debt: str | Mapping[str, str | float] | None
+    date: Day | None
+    gdp: PathLike | pd.DataFrame | None
+    gdp_factor: float
 
 
 class Report(TypedDict, total=False):
     vintage: int | None
+    exclude: str | Sequence[str] | None
+    only: str | Sequence[str] | None
+    unit: str | None
+    capital_ratio: float | None
+    raise_capital: str | Mapping[str, str | float] | None
+    shed_debt: str | Mapping[str, str | float] | None
+    date: Day | None
+    gdp: PathLike | pd.DataFrame | None
+    gdp_factor: float
+    title: str | None
+    crisk: PathLike | None
 
 
 class Compare(TypedDict, total=False):

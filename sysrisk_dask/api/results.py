@@ -2,7 +2,9 @@
 
 import os
 import re
-from typing import Unpack
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, TypeVar, Unpack
 
 import pandas as pd
 import xarray as xr
@@ -13,39 +15,46 @@ from sysrisk_dask.errors import InputError
 from sysrisk_dask.measures.comparison import Side, comparison
 from sysrisk_dask.measures.crisk import ranking as crisk_ranking
 from sysrisk_dask.measures.crisk import rows as crisk_rows
+from sysrisk_dask.measures.selection import selected
 from sysrisk_dask.measures.srisk import cells
 from sysrisk_dask.measures.srisk.change import change_table
+from sysrisk_dask.measures.srisk.gdp import with_gdp
 from sysrisk_dask.measures.srisk.ranking import ranking
 from sysrisk_dask.measures.srisk.settings import (
     ChangeSettings,
     CompareSettings,
+    QuestionSettings,
     RankSettings,
-    VintageSettings,
+    ReportSettings,
     WhatIfSettings,
 )
+from sysrisk_dask.measures.srisk.what_if import after_moves, as_edited, at_capital_ratio
 from sysrisk_dask.measures.stored import STORED, measure_of, open_at
+from sysrisk_dask.notes import log
 from sysrisk_dask.report import files
+from sysrisk_dask.report.workbook import write_workbook
 from sysrisk_dask.settings.load import validate
 from sysrisk_dask.store.group import finished_version
 from sysrisk_dask.store.vintages import vintages
 
 Results = str | os.PathLike[str] | xr.Dataset
+View = TypeVar("View", bound=WhatIfSettings)
 
 
 @documented
 def rank(results: Results, **settings: Unpack[keywords.Rank]) -> pd.DataFrame:
     """Firms by SRISK on a date, or the sums of groups, countries or regions. CRISK is ranked for each factor."""
-    view = validate(RankSettings, settings)
-    if measure_of(opened := _opened(results, view.vintage)) == "crisk":
+    view, opened = _asked(RankSettings, results, settings)
+    if measure_of(opened) == "crisk":
         return crisk_ranking.ranking(opened, view)
-    return ranking(_of_srisk(results, view), view)
+    return ranking(after_moves(_of_srisk(opened), view, cells.stored_date(opened, view.date)), view)
 
 
 @documented
 def change(results: Results, **settings: Unpack[keywords.Change]) -> pd.DataFrame:
     """The change in SRISK between two dates, split into debt, equity, risk, entries and exits."""
-    view = validate(ChangeSettings, settings)
-    return change_table(_of_srisk(results, view), view)
+    view, opened = _asked(ChangeSettings, results, settings)
+    return change_table(after_moves(_of_srisk(opened), view, cells.stored_date(opened, view.end)), view)
 
 
 @documented
@@ -58,21 +67,23 @@ def export(
 ) -> pd.DataFrame | None:
     """A row for each date and firm, written to a .csv, .parquet or .xlsx file, or returned if there is no `out`.
 
+    A workbook also has the ranking, the totals, the definitions and the settings.
     Only an earlier export is written over, unless with `replace`.
     """
-    view = validate(WhatIfSettings, settings)
-    results = _opened(results, view.vintage)
+    view, results = _asked(QuestionSettings, results, settings)
     if (measure := measure_of(results)) == "crisk":
         parts = crisk_rows.stored_rows(results, view.capital_ratio)
     elif measure == "srisk" or view.capital_ratio:
-        results = _of_srisk(results, VintageSettings())
-        parts = cells.all_cells(results, view.capital_ratio)
+        results = after_moves(_of_srisk(results), view, cells.stored_date(results, view.date))
+        parts = cells.all_cells(results)
     else:
         parts = STORED[measure].rows(results)
     if out is None:
-        return pd.concat(parts, ignore_index=True)
+        return pd.concat(map(files.public, parts), ignore_index=True)
     rows = results.sizes["date"] * results.sizes["firm"] * results.sizes.get("factor", 1)
-    files.write_table(parts, rows, out, replace, STORED[measure].title)
+    files.write_table(parts, rows, out, replace, partial(write_workbook, results, view))
+    if measure == "srisk":
+        log.info("The column mes is the forecast for the next day, which `sysrisk mes` calls dynamic_mes")
     return None
 
 
@@ -80,19 +91,22 @@ def export(
 def write_report(
     results: Results, out: str | os.PathLike[str], *, replace: bool = False, **settings: Unpack[keywords.Report]
 ) -> None:
-    """Write one self-contained HTML file with the aggregate, the ranking and each firm's history.
+    """Write one self-contained HTML file with the ranking, how far to trust it, and the histories.
 
     Only an earlier report is written over, unless with `replace`.
     """
     # Plotly is slow to import.
-    from sysrisk_dask.report.crisk_page import write_crisk_page
-    from sysrisk_dask.report.html import write_html
+    from sysrisk_dask.report.crisk_page import crisk_page
+    from sysrisk_dask.report.page import write_page
+    from sysrisk_dask.report.srisk_page import srisk_page
 
-    view = validate(VintageSettings, settings)
-    if measure_of(opened := _opened(results, view.vintage)) == "crisk":
-        write_crisk_page(opened, out, replace)
-    else:
-        write_html(_of_srisk(results, view), out, replace)
+    view, opened = _asked(ReportSettings, results, settings)
+    if view.date:
+        opened = opened.sel(date=slice(None, cells.stored_date(opened, view.date)))
+    if not (opened.attrs.get("unit") or opened.attrs.get("money_unit")):
+        log.warning("The data do not say what unit their money is in; name it with --unit, such as 'USD millions'")
+    render = partial(crisk_page, opened) if measure_of(opened) == "crisk" else partial(srisk_page, _of_srisk(opened))
+    write_page(partial(render, view), out, replace)
 
 
 @documented
@@ -123,13 +137,30 @@ def _opened(results: Results, vintage: int | None) -> xr.Dataset:
     return results
 
 
-def _of_srisk(given: Results, view: VintageSettings) -> xr.Dataset:
+def _asked(model: type[View], given: Results, settings: Mapping[str, Any]) -> tuple[View, xr.Dataset]:
+    """The results for the firms that are asked for. Those of SRISK are at that capital ratio, and have the GDP."""
+    values = {key: os.fspath(own) if isinstance(own, os.PathLike) else own for key, own in settings.items()}
+    gdp = values.get("gdp")
+    view = validate(model, values | ({"gdp": "a DataFrame"} if isinstance(gdp, pd.DataFrame) else {}))
     results = _opened(given, view.vintage)
+    if measure_of(results) != "srisk":
+        if idle := [name for name in ("raise_capital", "shed_debt", "gdp", "crisk") if getattr(view, name, None)]:
+            raise InputError(
+                f"--{idle[0].replace('_', '-')} is for SRISK, and these results are of {measure_of(results)}"
+            )
+        return view, selected(results, view)
+    source = results.encoding.get("source")
+    results = selected(as_edited(cells.checked(results)) if isinstance(given, xr.Dataset) else results, view)
+    results = with_gdp(at_capital_ratio(results, view.capital_ratio), gdp, getattr(view, "gdp_factor", 1))
+    return view, results.assign_attrs(source=source)
+
+
+def _of_srisk(results: xr.Dataset) -> xr.Dataset:
     if (measure := measure_of(results)) != "srisk":
         raise InputError(
             f"these are results of `sysrisk {measure}`, and this needs SRISK; a plain `sysrisk export` writes them out"
         )
-    return cells.checked(results) if isinstance(given, xr.Dataset) else results
+    return results
 
 
 def _with_vintage(results: Results) -> tuple[Results, int | None]:

@@ -9,9 +9,10 @@ from sysrisk_dask.cli.options import Form, Format, Replace, Results, flags_from
 from sysrisk_dask.measures.srisk.settings import (
     ChangeSettings,
     CompareSettings,
+    QuestionSettings,
     RankSettings,
+    ReportSettings,
     VintageSettings,
-    WhatIfSettings,
 )
 from sysrisk_dask.notes import log
 
@@ -26,7 +27,7 @@ def rank(results: Results, form: Format = Form.table, **flags: Any) -> None:
     hide += [name for name in table if name.endswith(("_low", "_high", "tier")) and table[name].isna().all()]
     if "lrmes_low" in table and "lrmes_low" not in hide:  # to make room
         hide += ["beta", "leverage", "market_cap", "country"]
-    show(table, form, hide=tuple(hide))
+    show(table, form, tuple(hide), {"gdp_share": "{:.2%}"})
 
 
 @flags_from(change=ChangeSettings)
@@ -54,19 +55,19 @@ def compare(
     show(table, form, hide=("name", "status_a", "status_b", *idle))
 
 
-@flags_from(what_if=WhatIfSettings)
+@flags_from(question=QuestionSettings)
 def export(
     results: Results,
     out: Annotated[str, typer.Option(metavar="FILE", help="A .csv, .parquet or .xlsx file.")],
     replace: Replace = False,
     **flags: Any,
 ) -> None:
-    """Write all results to a file, with a row for each date and firm."""
+    """Write all results to a file, with a row for each date and firm. A workbook has the ranking and totals too."""
     sysrisk_dask.export(results, out, replace=replace, **flags)
     log.info("Wrote %s", out)
 
 
-@flags_from(store=VintageSettings)
+@flags_from(report=ReportSettings)
 def report(
     results: Results,
     out: Annotated[str, typer.Option(metavar="FILE.html", help="The file to write.")],
