@@ -69,6 +69,9 @@ function drawAggregate(answer, stack) {
     y: totals.map((own) => (stack ? own[stack][at] : own.srisk)),
     stackgroup: "srisk", fillcolor: COLOURS[at] + "d9", line: { width: 0, color: COLOURS[at] },
   })).filter((_, at) => !stack || answer.firms.some((firm) => results.stacks[stack].of[firm] === at));
+  const counts = results.dates.map((_, date) => answer.firms.filter((firm) => results.statusOf(firm, date).covered).length);
+  const [fewest, most] = [Math.min(...counts), Math.max(...counts)];
+  element("aggregate-note").textContent = fewest < most ? `The total is over ${whole(fewest)} to ${whole(most)} firms, so it also moves as firms enter and leave.` : "";
   const [low, high] = [0, 1].map((end) => results.dates.map((_, date) => answer.totalInterval(date)[end]));
   if (low.some(Number.isFinite)) series.push({ ...errorBars(low, high), columns: intervalColumns(low, high) });
   return drawOverTime("aggregate", "Aggregate SRISK", answer, series, { ...moneyAxis(results), rangemode: "tozero" }, true);

@@ -18,7 +18,7 @@ function draw(id, traces, layout, about) {
     showlegend: traces.filter((trace) => trace.showlegend !== false).length > 1,
     legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal" },
   };
-  const axis = { automargin: true, gridcolor: "#edf0f3", zerolinecolor: "#9aa5b1", fixedrange: true };
+  const axis = { automargin: true, gridcolor: "#edf0f3", zerolinecolor: "#9aa5b1", fixedrange: true, ticklabelstandoff: 4 };
   const axes = { xaxis: { ...axis, ...layout.xaxis }, yaxis: { ...axis, ...layout.yaxis } };
   if (!saved.has(id)) addButtons(id);
   saved.set(id, about);
