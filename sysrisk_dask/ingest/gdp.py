@@ -10,6 +10,7 @@ import pandas as pd
 
 from sysrisk_dask.errors import InputError
 from sysrisk_dask.ingest import cells
+from sysrisk_dask.ingest.cells.dates import NO_DAY, iso, reading
 from sysrisk_dask.ingest.cells.numbers import NumberReader
 from sysrisk_dask.ingest.own_table import OwnTable
 from sysrisk_dask.settings.inputs import FormatSettings
@@ -31,7 +32,10 @@ def read_gdp(data: str | pd.DataFrame) -> pd.DataFrame:
     reader = NumberReader(where, form.decimal, [*form.missing, ".."], table.grid.usual_decimal)
     reader.settle([array := cells.column_of(values)])
     names = [" in ".join(filter(None, (f"the GDP of {a or 'the country'}", cells.text(b)))) for a, b, _ in found]
-    gdp = pd.DataFrame({"country": countries, "gdp": reader.read(array, names.__getitem__), "name": names})
+    try:
+        gdp = pd.DataFrame({"country": countries, "gdp": reader.read(array, names.__getitem__), "name": names})
+    except InputError as error:  # whose cures are settings that this table does not have
+        raise InputError(f"{str(error).rpartition('). ')[0]}). Correct it, or leave the cell empty") from None
     gdp = gdp.assign(period=list(map(cells.text, periods))).dropna(subset="gdp")
     if reader.saw_percent or len(bad := gdp["name"][~((gdp["gdp"] > 0) & np.isfinite(gdp["gdp"]))]):
         which = "it has percent signs" if reader.saw_percent else f"{bad.iloc[0]} is not above 0"
@@ -53,7 +57,7 @@ def _cells(table: OwnTable, rows: list[Any]) -> Iterator[tuple[str, Any, Any]]:
     for row in rows:
         if years:
             yield from ((cells.text(row[country or 0]), header[at][:4], row[at]) for at in years)
-        elif value is not None and (country is not None or len(header) <= 2):
+        elif value is not None and (country is not None or period is not None or len(header) <= 2):
             first = 0 if country is None and period is None and value else None
             is_period = first is not None and bool(re.match(r"\d{4}", cells.text(row[0])))
             named, dated = country if is_period or first is None else first, first if is_period else period
@@ -77,7 +81,8 @@ def _start(period: Any, where: str) -> pd.Timestamp:
     text = cells.text(period).removesuffix(".0")
     if found := re.fullmatch(r"((?:19|20)\d\d)(?:[- ]?Q([1-4]))?", text):
         return pd.Timestamp(int(found[1]), 3 * int(found[2] or 1) - 2, 1)
-    try:
-        return pd.Timestamp(datetime.date.fromisoformat(text[:10].replace("/", "-")))
-    except ValueError:
-        raise InputError(f"{where}: '{text}' is no period; write it as 2008, 2008Q3 or 2008-12-31") from None
+    found_day = reading(text)
+    # 01/04/2019 could be two days.
+    if found_day and found_day.form in ("day", "serial") and len(days := set(found_day[:3]) - {NO_DAY}) == 1:
+        return pd.Timestamp(iso(days.pop()))
+    raise InputError(f"{where}: '{text}' is no period that is clear; write it as 2008, 2008Q3 or 2008-12-31")

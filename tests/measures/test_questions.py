@@ -138,7 +138,7 @@ def test_a_countrys_gdp_counts_once_and_a_missing_one_is_said(results):
 
 
 def test_one_series_is_for_firms_of_one_country(results, tmp_path):
-    (file := tmp_path / "GDP.csv").write_text("observation_date,GDP\n2012-01-01,15000\n2012-04-01,16000\n")
+    (file := tmp_path / "GDP.csv").write_text("observation_date,GDP,note\n2012-01-01,15000,\n1 Apr 2012,16000,final\n")
     table = sysrisk_dask.rank(results, only="US", gdp=file)
     np.testing.assert_allclose(table.gdp_share, table.srisk / 16_000)
     with pytest.raises(InputError, match="one series for firms of one country"):
@@ -153,6 +153,8 @@ def test_one_series_is_for_firms_of_one_country(results, tmp_path):
         ("US,2012,16\nUS,2012,17", "given twice"),
         ("US,2012,16\nUSA,2012,17", "are one country"),
         ("US,last year,16", "is no period"),
+        ("US,01/04/2012,16", "is no period"),
+        ("US,2012,about 16", "in 2012.. Correct it, or leave"),
         ("JP,2012,6", "has the GDP of JP"),
     ],
 )
