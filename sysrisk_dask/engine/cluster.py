@@ -25,6 +25,12 @@ from sysrisk_dask.version import __version__
 
 _WORKER_BYTES = 2**30  # the least memory that a local worker should have
 _POD_BYTES = 2 * 2**30  # for each core, in the Helm chart's defaults
+QUIET = {
+    # Sampling the stack costs time, and shows nothing inside a kernel. So does waking 50 times a second.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.large-graph-warning-threshold": "1GB",
+}
 
 
 @contextmanager
@@ -72,11 +78,7 @@ def _callers_client() -> Client | None:
 def _local(settings: ClusterSettings, is_small: bool) -> Iterator[Client]:
     workers, memory = local_capacity(settings)
     processes = MAY_SPAWN.get() and (bool(settings.workers) or not is_small)
-    quiet = {
-        # Sampling the stack costs time, and shows nothing inside a kernel.
-        "distributed.worker.profile.enabled": bool(settings.performance_report),
-        "distributed.admin.large-graph-warning-threshold": "1GB",
-    }
+    quiet = QUIET | {"distributed.worker.profile.enabled": bool(settings.performance_report)}
     with (
         dask.config.set(quiet),
         _start(

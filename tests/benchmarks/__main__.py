@@ -28,6 +28,7 @@ BENCHMARKS = {
     "march-2023": "march_2023.main",
     "full": "growth.full",
     "full-released": "growth.released",
+    "full-stages": "stages.full",
     "daily": "growth.daily",
 }
 
