@@ -15,7 +15,7 @@ def compile_kernels() -> None:
     last = (gather, gjr.standardise, dcc.decorrelate, paths.simulate_market, losses.simulate, replay.rebuild)
     if all(map(is_cached, last)):
         return
-    log.info("Compiling the kernels for this machine. It takes about half a minute, and only once")
+    log.info("Compiling the kernels for this machine. It takes up to a minute or two, and only once")
     returns = np.random.default_rng(0).normal(0, 0.01, (200, 2))
     market = fit_market(returns[:, 0])
     assert market is not None
