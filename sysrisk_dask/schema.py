@@ -44,6 +44,7 @@ class Status(IntEnum):
 STATUS_LABELS = {int(status): status.label for status in Status}
 # Such a firm is outside the universe on that date. Any other without SRISK is left out of the total.
 ABSENT = (Status.NOT_LISTED, Status.DELISTED)
+ABSENT_LABELS = [status.label for status in ABSENT]
 # No figure of such a cell is in doubt.
 UNMEASURED = (*ABSENT, Status.NOT_IN_INPUT, Status.LEFT_OUT)
 

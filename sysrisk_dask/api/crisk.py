@@ -1,7 +1,6 @@
 """CRISK: the capital shortfall after a shock to any factor."""
 
 import os
-from tempfile import TemporaryDirectory
 from typing import Unpack, overload
 
 import pandas as pd
@@ -9,8 +8,8 @@ import xarray as xr
 
 from sysrisk_dask.api import keywords
 from sysrisk_dask.api.documented import documented
+from sysrisk_dask.api.scratch import scratch_store
 from sysrisk_dask.engine.inputs import Source
-from sysrisk_dask.errors import InputError
 from sysrisk_dask.measures.crisk.ranking import ranking
 from sysrisk_dask.measures.crisk.rows import stored_rows
 from sysrisk_dask.measures.crisk.stages import run_crisk
@@ -48,9 +47,7 @@ def crisk(
     job = load_job(source, {**settings, "out": out}, section="crisk")
     if job.crisk.out:
         return run_crisk(source, job, job.crisk.out, replace)
-    if job.scheduler:
-        raise InputError("a run on a cluster needs `out`, in a place that the workers can write to")
-    with TemporaryDirectory(prefix="sysrisk-") as folder:
+    with scratch_store(job) as folder:
         results = run_crisk(source, job, folder, replace)
         table, last = pd.concat(stored_rows(results), ignore_index=True), ranking(results, RankSettings()).attrs
     if (dates := table["date"].nunique()) > 1:

@@ -1,15 +1,14 @@
 """Compute SRISK."""
 
 import os
-from tempfile import TemporaryDirectory
 from typing import Unpack
 
 import xarray as xr
 
 from sysrisk_dask.api import keywords
 from sysrisk_dask.api.documented import documented
+from sysrisk_dask.api.scratch import scratch_store
 from sysrisk_dask.engine.inputs import Source
-from sysrisk_dask.errors import InputError
 from sysrisk_dask.measures.job import load_job
 from sysrisk_dask.measures.srisk.stages import run_srisk
 
@@ -33,7 +32,5 @@ def run(
     job = load_job(source, {**settings, "out": out})
     if job.out:
         return run_srisk(source, job, job.out, replace)
-    if job.scheduler:
-        raise InputError("a run on a cluster needs `out`, in a place that the workers can write to")
-    with TemporaryDirectory(prefix="sysrisk-") as folder:
+    with scratch_store(job) as folder:
         return run_srisk(source, job, folder).load(scheduler="threads")

@@ -15,10 +15,6 @@ if TYPE_CHECKING:
     from sysrisk_dask.ingest.files.grid import Grid
 
 _DATES = ("date", "from", "to")
-_THREE_NUMBERS = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
-_TIME = re.compile(r"[ T]\d{1,2}:\d\d.*$")
-_MONTH_NAMES = ("%d %b %y", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
-_EXCEL_EPOCH = datetime.date(1899, 12, 30)
 
 
 def corrections_among(grids: "list[Grid]", form: FormatSettings) -> tuple[Corrections, list[Note]]:
@@ -79,39 +75,29 @@ def _text(cell: Any) -> str:
 
 
 def _date_order(texts: list[str]) -> str | None:
-    """Day first or month first, if the dates themselves tell."""
+    """Day first or month first, if the dates themselves tell. With points, the day comes first."""
+    from sysrisk_dask.ingest import days_by_order
+
     orders = set()
-    for found in filter(None, (_THREE_NUMBERS.fullmatch(_TIME.sub("", text)) for text in texts)):
-        if len(found[1]) <= 2 and (int(found[1]) > 12 or found[2] == "."):
-            orders.add("dmy")
-        elif len(found[1]) <= 2 and int(found[3]) > 12:
-            orders.add("mdy")
+    for text in texts:
+        days = days_by_order(text)
+        if days.get("dmy") != days.get("mdy"):
+            possible = {"dmy"} if re.match(r"\d+\.", text) else days.keys() - {"ymd"}
+            orders |= possible if len(possible) == 1 else set()
     return orders.pop() if len(orders) == 1 else None
 
 
 def _date(text: str, order: str | None, place: str) -> str:
     """The date as 2023-12-31, or as it is if it cannot be read."""
-    bare = _TIME.sub("", text)
-    if re.fullmatch(r"[1-7]\d{4}", bare):
-        return str(_EXCEL_EPOCH + datetime.timedelta(int(bare)))
-    if re.fullmatch(r"\d{8}", bare):
-        return f"{bare[:4]}-{bare[4:6]}-{bare[6:]}"
-    candidates: tuple[str, ...] = _MONTH_NAMES
-    if found := _THREE_NUMBERS.fullmatch(bare):
-        order = "ymd" if len(found[1]) == 4 else order
-        if order is None and int(found[1]) != int(found[3]):
-            raise InputError(
-                f"{place}: '{text}' could have the day or the month first; write it as 2023-12-31, "
-                "or set `date_order` under [input]"
-            )
-        form = " ".join(f"%{part}" for part in order or "dmy")
-        candidates = (form.replace("y", "Y"), form)
-    for form in candidates:
-        try:
-            return str(datetime.datetime.strptime(" ".join(re.findall(r"\w+", bare)), form).date())
-        except ValueError:
-            continue
-    return text
+    from sysrisk_dask.ingest import days_by_order
+
+    days = days_by_order(text)
+    if order is None and days.get("dmy") != days.get("mdy"):
+        raise InputError(
+            f"{place}: '{text}' could have the day or the month first; write it as 2023-12-31, "
+            "or set `date_order` under [input]"
+        )
+    return days.get(order or "dmy", text)
 
 
 def _factor(text: str, decimal: str | None, place: str) -> str:

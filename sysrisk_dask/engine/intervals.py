@@ -26,7 +26,7 @@ from sysrisk_dask.settings.job import ClusterSettings
 from sysrisk_dask.store.draft import Draft
 from sysrisk_dask.store.fingerprint import digest
 from sysrisk_dask.store.folder import Folder
-from sysrisk_dask.store.version import Version, positions
+from sysrisk_dask.store.version import Version
 
 _TASKS_IN_A_WAVE = 64
 
@@ -152,9 +152,7 @@ class Intervals:
                 continue
             totals[name] = np.full([len(plan.labels[dim]) for dim in variable.dims], np.nan)
             if earlier and name in earlier.arrays:
-                padded = np.pad(earlier.read(name), (0, 1), constant_values=np.nan)  # which −1 then points to
-                places = (positions(plan.labels[dim], earlier.read(dim)) for dim in variable.dims)
-                totals[name][has_some] = padded[np.ix_(*places)][has_some]
+                totals[name][has_some] = earlier.read_on(name, plan.labels)[has_some]
         return totals
 
     def _map(self, work: Replicating, stage: str, function: Callable[..., Any], each: Iterable[tuple]) -> list[Any]:

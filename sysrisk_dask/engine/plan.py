@@ -180,6 +180,5 @@ def _totals(earlier: Version, measure: Measure, labels: Arrays) -> Arrays:
     for name, variable in measure.variables.items():
         is_total = variable.dims[0] == "date" and not {"firm", "market"} & set(variable.dims)
         if is_total and variable.dtype == "float64" and name in earlier.arrays:
-            padded = np.pad(earlier.read(name), (0, 1), constant_values=np.nan)  # which −1 then points to
-            totals[name] = padded[np.ix_(*(positions(labels[dim], earlier.read(dim)) for dim in variable.dims))]
+            totals[name] = earlier.read_on(name, labels)
     return totals

@@ -10,10 +10,12 @@ A file passes through the folders in this order:
     panel/     common units and names, and one calendar
 """
 
+from sysrisk_dask.ingest.cells.dates import days_by_order
 from sysrisk_dask.ingest.files.folders import is_folder
+from sysrisk_dask.ingest.gdp import GDP_ALWAYS, read_gdp
 from sysrisk_dask.ingest.own_table import OwnTable
 from sysrisk_dask.ingest.panel.assemble import read_panel
 from sysrisk_dask.ingest.panel.fx import read_fx
 from sysrisk_dask.ingest.survey import survey_of
 
-__all__ = ["OwnTable", "is_folder", "read_fx", "read_panel", "survey_of"]
+__all__ = ["GDP_ALWAYS", "OwnTable", "days_by_order", "is_folder", "read_fx", "read_gdp", "read_panel", "survey_of"]

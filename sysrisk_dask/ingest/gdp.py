@@ -10,19 +10,19 @@ import pandas as pd
 
 from sysrisk_dask.errors import InputError
 from sysrisk_dask.ingest import cells
-from sysrisk_dask.ingest.cells.dates import NO_DAY, iso, reading
+from sysrisk_dask.ingest.cells.dates import days_by_order
 from sysrisk_dask.ingest.cells.numbers import NumberReader
 from sysrisk_dask.ingest.own_table import OwnTable
 from sysrisk_dask.settings.inputs import FormatSettings
 
-ALWAYS = pd.Timestamp("1800-01-01")
+GDP_ALWAYS = pd.Timestamp("1800-01-01")
 _COUNTRY = ("country code", "country", "ref area", "geo", "country name", "economy")
 _PERIOD = ("year", "date", "period", "time", "time period", "observation date", "quarter")
 _VALUE = ("gdp", "value", "obs value")
 
 
 def read_gdp(data: str | pd.DataFrame) -> pd.DataFrame:
-    """`country` ("" if none is named), `start` of the period (`ALWAYS` if none), `period` as written, and `gdp`."""
+    """`country` ("" if none is named), `start` of the period (`GDP_ALWAYS` if none), `period` as written, and `gdp`."""
     table = OwnTable.find(data, (*_COUNTRY, *_PERIOD, *_VALUE), form := FormatSettings())
     where, header = table.grid.where, table.header
     rows = [row for row in table.grid.rows(table.top + 1, len(header)) if any(map(cells.text, row))]
@@ -40,7 +40,7 @@ def read_gdp(data: str | pd.DataFrame) -> pd.DataFrame:
     if reader.saw_percent or len(bad := gdp["name"][~((gdp["gdp"] > 0) & np.isfinite(gdp["gdp"]))]):
         which = "it has percent signs" if reader.saw_percent else f"{bad.iloc[0]} is not above 0"
         raise InputError(f"{where}: {which}; give GDP as an amount of money, and not its growth")
-    gdp["start"] = [ALWAYS if periods[at] is None else _start(periods[at], where) for at in gdp.index]
+    gdp["start"] = [GDP_ALWAYS if periods[at] is None else _start(periods[at], where) for at in gdp.index]
     gdp = gdp.drop_duplicates(["country", "start", "gdp"])
     if len(twice := gdp["name"][gdp.duplicated(["country", "start"])]):
         raise InputError(f"{where}: {twice.iloc[0]} is given twice; keep one series for each country")
@@ -81,8 +81,6 @@ def _start(period: Any, where: str) -> pd.Timestamp:
     text = cells.text(period).removesuffix(".0")
     if found := re.fullmatch(r"((?:19|20)\d\d)(?:[- ]?Q([1-4]))?", text):
         return pd.Timestamp(int(found[1]), 3 * int(found[2] or 1) - 2, 1)
-    found_day = reading(text)
-    # 01/04/2019 could be two days.
-    if found_day and found_day.form in ("day", "serial") and len(days := set(found_day[:3]) - {NO_DAY}) == 1:
-        return pd.Timestamp(iso(days.pop()))
+    if len(days := set(days_by_order(text).values())) == 1:
+        return pd.Timestamp(days.pop())
     raise InputError(f"{where}: '{text}' is no period that is clear; write it as 2008, 2008Q3 or 2008-12-31")

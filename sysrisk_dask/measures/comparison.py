@@ -11,6 +11,7 @@ import xarray as xr
 from sysrisk_dask.checks.words import flag_labels
 from sysrisk_dask.errors import InputError, listing
 from sysrisk_dask.measures.crisk.rows import by_factor
+from sysrisk_dask.measures.long_table import few_dates
 from sysrisk_dask.measures.srisk.cells import money_unit, stored_date
 from sysrisk_dask.measures.srisk.change import PARTS, joined_flags, split_change
 from sysrisk_dask.measures.srisk.settings import CompareSettings
@@ -18,7 +19,6 @@ from sysrisk_dask.measures.stored import STORED, measure_of
 from sysrisk_dask.schema import STATUS_LABELS
 from sysrisk_dask.store.arrays import differ
 
-_CELLS_AT_ONCE = 250_000
 # The input that each of these cells shows most directly.
 _INPUTS = {"liabilities": "Liabilities", "market_cap": "Market caps", "volatility": "Returns"}
 
@@ -80,9 +80,7 @@ class _Moved:
         self._since: dict[str, dict[str, pd.Timestamp]] = {name: {} for name in _INPUTS}
 
     def tables(self, dates: pd.DatetimeIndex) -> Iterator[pd.DataFrame]:
-        step = max(1, _CELLS_AT_ONCE // len(self._firms))
-        for first in range(0, len(dates), step):
-            days = dates[first : first + step]
+        for days in (dates[span] for span in few_dates(len(dates), len(self._firms))):
             a, b = (self._cells(side, days) for side in self._sides)
             both = a["status"].notna() & b["status"].notna()
             for name, since in self._since.items():

@@ -11,7 +11,7 @@ import xarray as xr
 from sysrisk_dask.errors import InputError, listing
 from sysrisk_dask.measures.srisk.settings import SelectionSettings
 from sysrisk_dask.schema import GROUPINGS
-from sysrisk_dask.universe.places import place
+from sysrisk_dask.universe.places import place_key
 
 _KINDS = ("firm", "name", *GROUPINGS)
 _SCALES = {
@@ -77,7 +77,7 @@ def _match(labels: pd.DataFrame, name: str, kinds: Sequence[str]) -> tuple[str, 
     tries = [(kind, name) for kind in kinds] + ([(prefix, rest)] if prefix in kinds else [])
     for key in (str, _loosely):
         for kind, text in tries:
-            own = _place_code if kind == "country" and key is _loosely else key
+            own = place_key if kind == "country" and key is _loosely else key
             if text and (members := (labels[kind].map(own) == own(text)).to_numpy()).any():
                 label = labels[kind][members].iloc[0]
                 return label if kind in ("firm", "name") else f"the {kind} {label}", members
@@ -86,10 +86,6 @@ def _match(labels: pd.DataFrame, name: str, kinds: Sequence[str]) -> tuple[str, 
 
 def _loosely(text: str) -> str:
     return re.sub(r"\s*,\s*", ",", text.strip()).casefold()
-
-
-def _place_code(text: str) -> str:
-    return found.code if (found := place(text)) else _loosely(text)
 
 
 def _unknown(labels: pd.DataFrame, name: str, flag: str, kinds: Sequence[str], problem: str) -> InputError:

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -104,6 +105,11 @@ class Version:
         """A small array, which is one chunk."""
         layout = self.layouts[name]
         return layout.read(self.folder, (0,) * len(layout.shape)) if all(layout.shape) else layout.blank(layout.shape)
+
+    def read_on(self, name: str, labels: Mapping[str, np.ndarray]) -> np.ndarray:
+        """A small array of numbers on other labels of its dimensions, with NaN for those that it lacks."""
+        padded = np.pad(self.read(name), (0, 1), constant_values=np.nan)  # which −1 then points to
+        return padded[np.ix_(*(positions(labels[dim], self.read(dim)) for dim in self.layouts[name].variable.dims))]
 
     def check_readable(self, name: str, is_lost: bool = False) -> None:
         """Refuse if the store has moved on so far that this version's array may have been written over."""

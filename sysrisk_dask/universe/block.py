@@ -143,6 +143,13 @@ class Block:
             found[rows] = np.where(np.isnan(found[rows]), values[last[rows] - back], found[rows])
         return found
 
+    def quoted_spreads(self, days: np.ndarray) -> np.ndarray:
+        """CDS spreads on exactly these days. One carried forward would pass for a day without change."""
+        if (spreads := self.read("cds")) is None:
+            return np.full((len(days), len(self.positions)), np.nan)
+        rows = np.searchsorted(self.panel_days, days).clip(max=len(spreads) - 1)
+        return np.where((self.panel_days[rows] == days)[:, None] & (spreads[rows] > 0), spreads[rows], np.nan)
+
     def on_the_books(self, name: str, dates: np.ndarray) -> np.ndarray:
         """A balance-sheet variable, as stored, from the latest period that is public and has not expired."""
         values = self.read(name)

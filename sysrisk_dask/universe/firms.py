@@ -13,7 +13,7 @@ from sysrisk_dask.notes import Note
 from sysrisk_dask.schema import PANEL
 from sysrisk_dask.settings.job import DataSettings, MarketSettings, ModelSettings
 from sysrisk_dask.universe.currency import Rates, major
-from sysrisk_dask.universe.places import WEST, is_dollar_index, place
+from sysrisk_dask.universe.places import WEST, is_dollar_index, place, place_key
 
 _CURRENCIES = ["currency", "cap_currency", "book_currency"]
 _LONGEST_CLOSURE = 8  # weekdays: the Chinese New Year
@@ -91,9 +91,9 @@ def capital_ratios(firms: pd.DataFrame, model: ModelSettings) -> np.ndarray:
     """k for each firm: the job's for the firm, else the firms table's, its country's, its region's, or the default."""
     ratios = pd.Series(model.capital_ratio, index=firms.index)
     for by in ("region", "country"):
-        keys = firms[by].map(_place_key)
+        keys = firms[by].map(place_key)
         for name, ratio in getattr(model.capital_ratios, by).items():
-            ratios[keys == _place_key(name)] = ratio
+            ratios[keys == place_key(name)] = ratio
     own = firms["capital_ratio"]
     if len(bad := own.index[(own <= 0) | (own >= 1)]):
         raise InputError(f"capital_ratio of {listing(bad)} is not between 0 and 1; write 8% as 0.08")
@@ -106,17 +106,12 @@ def capital_ratios(firms: pd.DataFrame, model: ModelSettings) -> np.ndarray:
 def unused_capital_ratios(firms: pd.DataFrame, model: ModelSettings) -> list[Note]:
     notes = []
     for by in ("region", "country"):
-        present = set(firms[by].map(_place_key))
+        present = set(firms[by].map(place_key))
         for name in getattr(model.capital_ratios, by):
-            if _place_key(name) not in present:
+            if place_key(name) not in present:
                 message = f"capital_ratios names the {by} {name}, but no firm is there"
                 notes.append(Note(kind="flagged", check="capital_ratio", message=message, firms=[]))
     return notes
-
-
-def _place_key(name: str) -> str:
-    found = place(name)
-    return found.code if found else name.casefold()
 
 
 def _plain(array: xr.DataArray) -> np.ndarray:

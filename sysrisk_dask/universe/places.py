@@ -63,5 +63,10 @@ def place(country: str) -> Place | None:
     return _PLACES.get(country.strip().casefold())
 
 
+def place_key(name: str) -> str:
+    """The same for every way to write a country, or a region."""
+    return found.code if (found := place(name)) else name.strip().casefold()
+
+
 def is_dollar_index(name: str) -> bool:
     return bool(_DOLLAR_INDEX.search(re.sub(r"[^a-z0-9]", "", name.casefold())))

@@ -128,6 +128,13 @@ def _bare_number(digits: str) -> Reading | None:
     return None
 
 
+def days_by_order(cell: str) -> dict[str, str]:
+    """The day that a cell names, as 2008-08-29, under each order of day, month and year that makes one of it."""
+    if not (found := reading(cell)) or found.form not in ("day", "serial"):
+        return {}
+    return {order: iso(day) for order, day in zip(Reading._fields, found[:3], strict=False) if day != NO_DAY}
+
+
 def is_date(cell: str, bare: bool = False) -> bool:
     """Numbers such as 2008 or 39448 count only with `bare`, since they are more often something else."""
     found = reading(cell)

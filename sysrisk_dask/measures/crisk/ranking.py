@@ -12,7 +12,7 @@ from sysrisk_dask.measures.crisk.stress import counted
 from sysrisk_dask.measures.crisk.variables import SUMMED
 from sysrisk_dask.measures.srisk.cells import check_labelled, doubts_in, stored_date, titled, trust_remarks
 from sysrisk_dask.measures.srisk.settings import RankSettings
-from sysrisk_dask.schema import ABSENT, Status
+from sysrisk_dask.schema import ABSENT_LABELS, Status
 
 _COLUMNS = [
     *("firm", "name", *SUMMED, "loss", "factor_beta", "market_beta", "shock"),
@@ -53,7 +53,7 @@ def _groups(firms: pd.DataFrame, by: str) -> pd.DataFrame:
     groups = firms.assign(
         **{name: counted(name, firms[name]) for name in SUMMED},
         firms_covered=firms["crisk"].notna(),
-        firms_left_out=firms["crisk"].isna() & ~firms["status"].isin([status.label for status in ABSENT]),
+        firms_left_out=firms["crisk"].isna() & ~firms["status"].isin(ABSENT_LABELS),
         firms_flagged=firms["flags"] != "",
     ).groupby(by)
     table = groups[[*SUMMED, "firms_covered", "firms_left_out", "firms_flagged"]].sum(min_count=1)

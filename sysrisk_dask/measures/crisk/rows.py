@@ -6,14 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sysrisk_dask.checks.words import flag_labels
 from sysrisk_dask.errors import InputError, listing
 from sysrisk_dask.measures.crisk.stress import stressed
 from sysrisk_dask.measures.crisk.variables import FITTED, MONEY, OF_FACTOR, STRESSED, stored_name
-from sysrisk_dask.schema import GROUPINGS, STATUS_LABELS, STATUS_MEANING, Status
+from sysrisk_dask.measures.long_table import LABELS, few_dates, long_table
+from sysrisk_dask.schema import STATUS_MEANING, Status
 
-_CELLS_AT_ONCE = 250_000
-_LABELS = {"firm": "firm", "name": "name", **{by: by for by in GROUPINGS}, "market": "firm_market"}
 _FIGURES = tuple(dict.fromkeys(("factor_beta", "market_beta", *STRESSED, *MONEY, *FITTED)))
 
 
@@ -21,7 +19,7 @@ def by_factor(results: xr.Dataset) -> dict[str, xr.Dataset]:
     """Each factor's cells under their plain names, also from a caller's selection of dates, firms or factors."""
     factors = np.atleast_1d(results["factor"].values).tolist() if "factor" in results.variables else []
     own = {factor: {name: stored_name(name, factor) for name in OF_FACTOR} for factor in factors}
-    shared = {name: name for name in (*_LABELS.values(), *MONEY, "flags", "capital_ratio", "date")}
+    shared = {name: name for name in (*LABELS.values(), *MONEY, "flags", "capital_ratio", "date")}
     needed = ["factor", *shared, *(name for names in own.values() for name in names.values())]
     if lacking := [name for name in needed if name not in results.variables]:
         raise InputError(f"these are not the whole results of `crisk`: they lack {listing(lacking)}")
@@ -35,7 +33,7 @@ def by_factor(results: xr.Dataset) -> dict[str, xr.Dataset]:
             dims = ("date", "firm") if name in (*OF_FACTOR, *MONEY, "flags") else ("firm",)
             if name not in axes:
                 variables[name] = results.variables[stored].set_dims({dim: len(axes[dim]) for dim in dims})
-        part = xr.Dataset(variables, axes, results.attrs).set_coords(list(_LABELS.values()))
+        part = xr.Dataset(variables, axes, results.attrs).set_coords(list(LABELS.values()))
         return part if part.indexes["date"].is_monotonic_increasing else part.sortby("date")
 
     return {factor: plain(names) for factor, names in own.items()}
@@ -44,18 +42,10 @@ def by_factor(results: xr.Dataset) -> dict[str, xr.Dataset]:
 def rows(factor: str, own: xr.Dataset, capital_ratio: float | None = None) -> pd.DataFrame:
     """`own` is one of `by_factor`, on some dates."""
     part = own.compute(scheduler="threads")
-    days, firms = part.sizes["date"], part.sizes["firm"]
-    table = pd.DataFrame(
-        {
-            "date": np.repeat(part["date"].values, firms),
-            **{column: np.tile(part[name].values.astype(object), days) for column, name in _LABELS.items()},
-            "status": pd.Series(part["status"].values.ravel()).map(STATUS_LABELS),
-            "factor": factor,
-            **{name: part[name].values.ravel() for name in _FIGURES},
-            "capital_ratio": capital_ratio or np.tile(part["capital_ratio"].values, days),
-            "flags": flag_labels(part["flags"].values.ravel()),
-        }
-    )
+    table = long_table(part, ("status", *_FIGURES, "flags"))
+    table.insert(table.columns.get_loc("status") + 1, "factor", factor)
+    ratios = capital_ratio or np.tile(part["capital_ratio"].values, part.sizes["date"])
+    table.insert(table.columns.get_loc("flags"), "capital_ratio", ratios)
     return (
         table.assign(**stressed(table, capital_ratio, own.attrs["settings"]["threshold"])) if capital_ratio else table
     )
@@ -65,9 +55,7 @@ def stored_rows(results: xr.Dataset, capital_ratio: float | None = None) -> Iter
     """A few dates at a time."""
     factors = by_factor(results)
     sizes = next(iter(factors.values())).sizes
-    step = max(1, _CELLS_AT_ONCE // (sizes["firm"] * len(factors)))
-    for first in range(0, sizes["date"], step):
-        days = slice(first, first + step)
+    for days in few_dates(sizes["date"], sizes["firm"] * len(factors)):
         parts = (rows(name, own.isel(date=days), capital_ratio) for name, own in factors.items())
         yield pd.concat(parts).sort_values("date", kind="stable", ignore_index=True)
 

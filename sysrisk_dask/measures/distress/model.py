@@ -71,7 +71,7 @@ def compile_model() -> None:
 
 def quoted_firms(setting: Setting, block: Block) -> list[Quoted]:
     rows, lookback = rows_between(block.days, setting.quotes_start, setting.end), setting.wanted.volatility_days
-    spreads = _as_quoted(block, rows)
+    spreads = block.quoted_spreads(block.days[rows])
     if np.isnan(spreads).all():
         return []
     series, _ = _inputs(block, rows, setting)
@@ -110,7 +110,11 @@ def measure(
             terms = (*parameters[group], wanted.tax_rate)
             implied[..., column] = imply_assets(series[column], first, wanted.volatility_days, terms)
     daily = dict(zip(OUTPUTS, implied, strict=True))
-    daily |= {"market_cap": series[:, 0, first:].T, "debt": series[:, 1, first:].T, "cds": _as_quoted(block, rows)}
+    daily |= {
+        "market_cap": series[:, 0, first:].T,
+        "debt": series[:, 1, first:].T,
+        "cds": block.quoted_spreads(block.days[rows]),
+    }
     stand_ins = np.array([", ".join(np.compress(own, STAND_INS)) for own in lacks.T], object)
     if wanted.table == "days":
         statuses = np.array(list(_daily_statuses(block, rows, daily, wanted)), np.int8).reshape(days, firms)
@@ -175,14 +179,6 @@ def _carried(block: Block, name: str, at: np.ndarray) -> np.ndarray:
     if (values := block.read(name)) is None:
         return np.full((len(at), len(block.positions)), np.nan)
     return pd.DataFrame(values).ffill(limit=CARRIED_DAYS).to_numpy()[at]
-
-
-def _as_quoted(block: Block, rows: slice) -> np.ndarray:
-    """Spreads on the day itself: an old quote would be set against a new share price."""
-    at = np.searchsorted(block.panel_days, block.days[rows])
-    if (spreads := block.read("cds")) is None:
-        return np.full((len(at), len(block.positions)), np.nan)
-    return np.where(spreads[at] > 0, spreads[at], np.nan)
 
 
 def _daily_statuses(

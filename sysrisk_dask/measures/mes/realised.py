@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from sysrisk_dask.measures.mes.sector import quoted_spreads
 from sysrisk_dask.schema import Status
 from sysrisk_dask.universe.block import Block
 from sysrisk_dask.universe.dates import previous_days
@@ -33,7 +32,7 @@ def realised_ses(block: Block, start: np.datetime64, end: np.datetime64) -> dict
     reasons = [np.isin(before, _UNPRICED), np.isin(after, _UNPRICED), last == 0, np.isnan(gain)]
     status = np.select(reasons, [before, after, Status.NOT_TRADING, Status.NO_FX_RATE], Status.OK)
 
-    spreads, first = quoted_spreads(block, days[1:]), block.latest("cds", eve)[0]
+    spreads, first = block.quoted_spreads(days[1:]), block.latest("cds", eve)[0]
     first[~(first > 0)] = np.nan
     final = spreads[_last_known(spreads), firms]
     return {

@@ -28,7 +28,7 @@ class Moves:
         eves = previous_days(block.market.days, days)
         cap = block.latest("market_cap", eves) * block.rates("cap_currency", eves)
         stake = np.where((cap > 0) & ~np.isnan(returns) & ~block.is_left_out(days), cap, np.nan)
-        before, after = (quoted_spreads(block, when) for when in (eves, days))
+        before, after = (block.quoted_spreads(when) for when in (eves, days))
         return cls(returns, stake, np.log(after / before), after - before)
 
     def __getitem__(self, rows: slice) -> "Moves":
@@ -63,12 +63,3 @@ class Sector:
     def __getitem__(self, rows: slice) -> "Sector":
         stake, gain, returns = self.stake[rows], self.gain[rows], self.returns[rows]
         return Sector(stake, gain, returns, self.cds_log[rows], self.cds_change[rows], self.is_index)
-
-
-def quoted_spreads(block: Block, days: np.ndarray) -> np.ndarray:
-    """CDS spreads on exactly these days. One carried forward would pass for a day without change."""
-    spreads = block.read("cds")
-    if spreads is None:
-        return np.full((len(days), len(block.positions)), np.nan)
-    rows = np.searchsorted(block.panel_days, days).clip(max=len(spreads) - 1)
-    return np.where((block.panel_days[rows] == days)[:, None] & (spreads[rows] > 0), spreads[rows], np.nan)

@@ -10,15 +10,15 @@ import xarray as xr
 from sysrisk_dask.checks.doubts import Doubts
 from sysrisk_dask.checks.words import flag_labels
 from sysrisk_dask.errors import InputError, listing
+from sysrisk_dask.measures.long_table import few_dates, long_table
 from sysrisk_dask.measures.srisk.certainty import interval_variables, with_intervals
 from sysrisk_dask.measures.srisk.variables import CELLS, INTERVALS, MARKETS, RESULTS
 from sysrisk_dask.model.shortfall import capital_needed
 from sysrisk_dask.notes import log
-from sysrisk_dask.schema import GROUPINGS, STATUS_LABELS
+from sysrisk_dask.schema import GROUPINGS
 from sysrisk_dask.universe.dates import on_or_before
 
 SEVERAL_MARKETS = "The totals add up firms of several markets, each in a crisis of its own market."
-_CELLS_AT_ONCE = 250_000
 _LABELS = ("name", *GROUPINGS)
 _FIGURES = ("srisk", "srisk_share", *(name for name in CELLS if name not in ("srisk", "status")))
 _NEEDED = (*_FIGURES, "status", *MARKETS, *_LABELS, "firm_market", "capital_ratio")
@@ -68,19 +68,12 @@ def stored_date(results: xr.Dataset, date: datetime.date | None) -> pd.Timestamp
 def cells(results: xr.Dataset, dates: slice | list[int]) -> pd.DataFrame:
     """A row for each firm on the dates at these positions, with its labels and its market's figures."""
     part = results[_needed(results)].isel(date=dates).compute(scheduler="threads")
-    days, firms = part.sizes["date"], part.sizes["firm"]
+    days = part.sizes["date"]
     markets = part.indexes["market"].get_indexer(part["firm_market"].values.tolist())
-    labels = {"firm": "firm", **{name: name for name in _LABELS}, "market": "firm_market"}
-    table = pd.DataFrame(
-        {
-            "date": np.repeat(part["date"].values, firms),
-            **{column: np.tile(part[name].values.astype(object), days) for column, name in labels.items()},
-            "status": pd.Series(part["status"].values.ravel()).map(STATUS_LABELS),
-            **{name: part[name].values.ravel() for name in _FIGURES},
-            "capital_ratio": np.tile(part["capital_ratio"].values, days),
-            **{name: part[name].values[:, markets].ravel() for name in MARKETS},
-            "flags": flag_labels(part["flags"].values.ravel()) if "flags" in part else "",
-        }
+    table = long_table(part, ("status", *_FIGURES)).assign(
+        capital_ratio=np.tile(part["capital_ratio"].values, days),
+        **{name: part[name].values[:, markets].ravel() for name in MARKETS},
+        flags=flag_labels(part["flags"].values.ravel()) if "flags" in part else "",
     )
     table["capital_needed"] = capital_needed(*(table[name].to_numpy() for name in ("capital_ratio", "srisk", "lrmes")))
     if "economy" in part:
@@ -93,8 +86,7 @@ def cells(results: xr.Dataset, dates: slice | list[int]) -> pd.DataFrame:
 
 def all_cells(results: xr.Dataset) -> Iterator[pd.DataFrame]:
     """The cells of every date, a few dates at a time."""
-    step = max(1, _CELLS_AT_ONCE // results.sizes["firm"])
-    return (cells(results, slice(at, at + step)) for at in range(0, results.sizes["date"], step))
+    return (cells(results, days) for days in few_dates(results.sizes["date"], results.sizes["firm"]))
 
 
 def money_unit(attributes: dict[str, object]) -> str:

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from sysrisk_dask.errors import InputError, listing
-from sysrisk_dask.universe.places import place
+from sysrisk_dask.universe.places import place, place_key
 
 _LASTS = pd.Timedelta(days=3 * 366)
 _PLAUSIBLE = (2e-4, 30)  # of the firms' liabilities to GDP
@@ -15,12 +15,12 @@ def with_gdp(results: xr.Dataset, data: str | pd.DataFrame | None, factor: float
     """Adds each firm's `economy`, and `economy_gdp` and `gdp_period` by date and `economy_name`."""
     if data is None:
         return results
-    from sysrisk_dask.ingest.gdp import ALWAYS, read_gdp  # the readers of files are slow to import
+    from sysrisk_dask.ingest import GDP_ALWAYS, read_gdp  # the readers of files are slow to import
 
     table, where = read_gdp(data), data if isinstance(data, str) else "the table of GDP"
-    table["economy"] = table["country"].map(_key)
+    table["economy"] = table["country"].map(place_key)
     countries = pd.Series(results["country"].values.astype(object))
-    economies, series = countries.map(_key), set(table["economy"])
+    economies, series = countries.map(place_key), set(table["economy"])
     # A single series, such as FRED's, need not name the one country. One that names another is not taken for it.
     if len(series) == 1 and economies.nunique() == 1 and not (place(table["country"].iloc[0]) and countries[0]):
         table["economy"] = economies[0]
@@ -39,7 +39,7 @@ def with_gdp(results: xr.Dataset, data: str | pd.DataFrame | None, factor: float
             raise InputError(f"{where}: {listing(own['country'].unique())} are one country; keep one of them")
         latest = own.iloc[np.searchsorted(own["start"], dates, side="right") - 1]
         starts = pd.DatetimeIndex(latest["start"])
-        holds = (starts <= dates) & ((starts == ALWAYS) | (starts >= dates - _LASTS))
+        holds = (starts <= dates) & ((starts == GDP_ALWAYS) | (starts >= dates - _LASTS))
         gdp[holds, at], periods[holds, at] = factor * latest["gdp"][holds], latest["period"][holds]
     by_date = {"economy_gdp": gdp, "gdp_period": periods}
     results = results.assign({name: (("date", "economy_name"), values) for name, values in by_date.items()})
@@ -74,7 +74,3 @@ def odd_economies(firms: pd.DataFrame) -> list[str]:
     sizes = firms.groupby("economy").agg(debt=("liabilities", "sum"), gdp=("gdp", "first"), name=("country", "first"))
     ratio = (sizes["debt"] / sizes["gdp"])[sizes["debt"] > 0].dropna()
     return sizes["name"][ratio.index[~ratio.between(*_PLAUSIBLE)]].replace("", "the country").tolist()
-
-
-def _key(country: str) -> str:
-    return found.code if (found := place(country)) else country.strip().casefold()

@@ -10,8 +10,8 @@ from sysrisk_dask.measures.srisk import certainty
 from sysrisk_dask.measures.srisk.cells import caption, cells, check_labelled, doubts_in, stored_date
 from sysrisk_dask.measures.srisk.gdp import gdp_remarks
 from sysrisk_dask.measures.srisk.settings import RankSettings
-from sysrisk_dask.measures.srisk.totals import ABSENT_LABELS, totals
-from sysrisk_dask.schema import Status
+from sysrisk_dask.measures.srisk.totals import totals
+from sysrisk_dask.schema import ABSENT_LABELS, Status
 
 LARGE = 0.01  # of the total
 _COLUMNS = [

@@ -3,9 +3,7 @@
 import pandas as pd
 
 from sysrisk_dask.measures.srisk.gdp import gdp_share
-from sysrisk_dask.schema import ABSENT
-
-ABSENT_LABELS = [status.label for status in ABSENT]
+from sysrisk_dask.schema import ABSENT_LABELS
 
 
 def totals(cells: pd.DataFrame, by: str) -> pd.DataFrame:
