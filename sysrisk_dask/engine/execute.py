@@ -7,6 +7,7 @@ import queue
 import time
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 from dask import delayed
@@ -31,6 +32,14 @@ class Goal(NamedTuple):
     task: Delayed
     label: Hashable
     work: Work = Work()
+    is_fetched: bool = True  # if not, the client only counts it
+
+
+class _Flight(NamedTuple):
+    label: Hashable
+    work: Work
+    is_fetched: bool
+    wave: int
 
 
 class Stages:
@@ -57,7 +66,7 @@ def execute(
     client: Client, waves: Iterable[list[Goal]], total: Work, unit: str, settings: ClusterSettings
 ) -> Iterator[tuple[Any, Any]]:
     """Yield each goal's label and result as it finishes. A wave is built only when there is room for it."""
-    waves, flying = iter(waves), dict[Future, tuple[Hashable, Work, int]]()
+    waves, flying = iter(waves), dict[Future, _Flight]()
     finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
     number, watch, checked = 0, Watch(client, settings), -math.inf
     try:
@@ -73,7 +82,7 @@ def execute(
                     watch.follow(task.key for task in tasks)
                     futures = client.compute(tasks, optimize_graph=False, priority=-number)
                     for future, goal in zip(futures, wave, strict=True):
-                        flying[future] = goal.label, goal.work, number
+                        flying[future] = _Flight(goal.label, goal.work, goal.is_fetched, number)
                         future.add_done_callback(finished.put)
                 if not flying:
                     return
@@ -84,6 +93,11 @@ def execute(
                 if future.status == "lost" or future.status == "pending":  # its worker died since
                     future.add_done_callback(finished.put)
                     continue
+                if not flying[future].is_fetched:  # its failure reaches the goals that need it
+                    advance(flying.pop(future).work)
+                    future.release()
+                    watch.progressed()
+                    continue
                 try:
                     result = future.result(timeout=patience(settings))
                 except TimeoutError:
@@ -93,7 +107,7 @@ def execute(
                         raise silent(settings) from None
                     future.add_done_callback(finished.put)
                     continue
-                label, work, _ = flying.pop(future)
+                label, work, *_ = flying.pop(future)
                 future.release()
                 advance(work)
                 yield label, result
@@ -107,11 +121,12 @@ def execute(
             future.release()
 
 
-def _has_room(flying: dict[Future, tuple[Hashable, Work, int]], threads: int) -> bool:
+def _has_room(flying: dict[Future, _Flight], threads: int) -> bool:
     """Two waves overlap, so that one's last tasks leave no worker idle. Small waves come more at a time."""
-    if len(flying) < _TASKS_PER_THREAD * threads // 4:
+    if not flying or next(iter(flying.values())).wave == next(reversed(flying.values())).wave:
         return True
-    return next(iter(flying.values()))[2] == next(reversed(flying.values()))[2]
+    fetched = (flight for flight in flying.values() if flight.is_fetched)
+    return len(list(islice(fetched, enough := _TASKS_PER_THREAD * threads // 4))) < enough
 
 
 def map_blocks(

@@ -21,16 +21,16 @@ from sysrisk_dask.engine.progress import Work
 COLUMNS_PER_SUM = 16
 
 
-def waves(plan: Plan, ledger: Ledger, cell_costs: list[float]) -> Iterator[list[Goal]]:
+def waves(plan: Plan, ledger: Ledger, cell_costs: np.ndarray) -> Iterator[list[Goal]]:
     """The goal labelled with a row's number gives its totals."""
     make = Stages()
     shared = make.shared("open-panel", plan)
     return (_Wave(plan, ledger, make, shared, row).goals(cell_costs[row]) for row in plan.rows)
 
 
-def missing_cells(plan: Plan, ledger: Ledger, cell_costs: list[float]) -> Work:
+def missing_cells(plan: Plan, ledger: Ledger, cell_costs: np.ndarray) -> Work:
     cells = [sum(len(batch.firms) * len(batch.dates) for batch in _batches(plan, ledger, row)) for row in plan.rows]
-    return Work(sum(cells), float(np.dot(cells, cell_costs)))
+    return Work(sum(cells), float(np.dot(cells, cell_costs).sum()))
 
 
 def task_count(rows: int, columns: int, markets: int, steps: int) -> int:
@@ -50,14 +50,17 @@ class _Wave:
     shared: Delayed
     row: int
 
-    def goals(self, cell_cost: float) -> list[Goal]:
+    def goals(self, cell_costs: np.ndarray) -> list[Goal]:
         plan, batches = self.plan, _batches(self.plan, self.ledger, self.row)
         markets = self._markets(batches)
         patches, work = defaultdict[int, list[Delayed]](list), Counter[int]()
+        goals: list[Goal] = []
         for at, batch in enumerate(batches):
-            fitted = self._fit(at, batch, markets)
+            # A wave's cells are written late and all together, so its time is counted as its steps end.
+            steps, cells = self._steps(at, batch, markets), len(batch.firms) * len(batch.dates)
+            goals += [Goal(task, None, Work(0, cells * x), False) for task, x in zip(steps, cell_costs, strict=True)]
             for column, firms in Counter((batch.firms // plan.sizes.firms).tolist()).items():
-                patches[column].append(fitted)
+                patches[column].append(steps[-1])
                 work[column] += firms * len(batch.dates)
 
         written: dict[int, Delayed] = {}
@@ -70,7 +73,7 @@ class _Wave:
             else:
                 after = written.get(MARKET_PART)
                 written[column] = self._task("write-cells", column, tasks.write_cells, part, patches[column], after)
-        goals = [Goal(task, None, Work(work[at], work[at] * cell_cost)) for at, task in written.items()]
+        goals += [Goal(task, None, Work(work[at])) for at, task in written.items()]
         return goals + self._reduction(written)
 
     def _task(self, stage: str, index: int, function: object, *arguments: object) -> Delayed:
@@ -102,13 +105,14 @@ class _Wave:
             for at, chain in enumerate(markets.values())
         ]
 
-    def _fit(self, at: int, batch: Batch, markets: dict[str, list[Delayed]]) -> Delayed:
-        task = None
+    def _steps(self, at: int, batch: Batch, markets: dict[str, list[Delayed]]) -> list[Delayed]:
+        chain: list[Delayed] = []
         for number, step in enumerate(self.plan.measure.steps):
             own = {name: markets[name][: number + 1] for name in self._markets_of(batch)}
-            task = self._task(step.firm_stage, at, tasks.of_firms, number, batch, own, task)
-        assert task is not None
-        return task
+            chain.append(
+                self._task(step.firm_stage, at, tasks.of_firms, number, batch, own, chain[-1] if chain else None)
+            )
+        return chain
 
     def _reduction(self, written: dict[int, Delayed]) -> list[Goal]:
         plan, row = self.plan, self.row

@@ -112,6 +112,10 @@ class Measure(ABC):
     def first_returns(self, market: Market, dates: np.ndarray) -> np.ndarray:
         """The first day whose return each date's figures use."""
 
+    def step_seconds(self, universe: Universe, dates: np.ndarray) -> Sequence[float]:
+        """Each step's part of `core_seconds`."""
+        return [self.core_seconds(universe, dates) / len(self.steps)] * len(self.steps)
+
     def own_flags(self, cells: Arrays) -> dict[Flag, np.ndarray]:
         """Where the figures themselves, those in `summed`, raise a doubt."""
         return {}

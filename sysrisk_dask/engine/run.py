@@ -166,7 +166,7 @@ class _Run:
                 *(len(lost), listing(lost, 3), earlier.vintage),
             )
 
-    def _compute(self, plan: Plan, history: History, resumed: Attempt | None, costs: list[float]) -> Arrays:
+    def _compute(self, plan: Plan, history: History, resumed: Attempt | None, costs: np.ndarray) -> Arrays:
         ledger = begin(plan, history, self.draft.published, resumed)
         work, whole = graph.missing_cells(plan, ledger, costs), len(plan.dates) * len(plan.firms)
         cells = work.amount

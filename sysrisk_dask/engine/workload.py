@@ -5,7 +5,7 @@ import numpy as np
 from sysrisk_dask.engine.plan import Plan
 from sysrisk_dask.universe.block import Block
 
-_IDLE = 0.03  # what a firm that is not fitted costs, for reading and writing, as a share of one that is
+_READ_SECONDS = 15e-9  # for each firm and day of the panel, in each step of a row, whether or not the firm is fitted
 
 
 def active_firms(block: Block, dates: np.ndarray, fewest_returns: int) -> np.ndarray:
@@ -17,14 +17,12 @@ def active_firms(block: Block, dates: np.ndarray, fewest_returns: int) -> np.nda
     return ((first + fewest_returns <= rows) & (rows <= stop)).sum(axis=1)
 
 
-def cell_costs(plan: Plan, dates: np.ndarray, active: np.ndarray) -> list[float]:
-    """Of a cell in each row of the plan. `active` counts the firms that are fitted on each of `dates`."""
+def cell_costs(plan: Plan, dates: np.ndarray, active: np.ndarray) -> np.ndarray:
+    """Of a cell, by (row of the plan, step). `active` counts the firms that are fitted on each of `dates`."""
     universe = plan.study.universe
-    shares = np.interp(plan.dates.astype(float), dates.astype(float), active / len(universe.firms))
-    costs = np.array(
-        [
-            plan.measure.core_seconds(universe, plan.dates[own]) / len(plan.dates[own]) * shares[own].mean()
-            for own in map(plan.date_slice, plan.rows)
-        ]
-    )
-    return (costs + _IDLE * (costs.max() or 1)).tolist()
+    firms, reading = len(universe.firms), _READ_SECONDS * len(universe.calendar)
+    shares, costs = np.interp(plan.dates.astype(float), dates.astype(float), active / firms), []
+    for own in map(plan.date_slice, plan.rows):
+        seconds = np.array(plan.measure.step_seconds(universe, plan.dates[own]))
+        costs.append((seconds * shares[own].mean() / firms + reading) / len(shares[own]))
+    return np.array(costs)

@@ -29,7 +29,12 @@ def forecasts(log):
     """The least and the most that the progress lines foresaw for the cells, over what they took."""
     lines = re.findall(r"cells \(\d+%\), (\S+) elapsed, about (\S+) left", log)
     ends = [pd.Timedelta(elapsed) + pd.Timedelta(left) for elapsed, left in lines]
-    return {"progress_least": min(ends) / ends[-1], "progress_most": max(ends) / ends[-1]}
+    return {
+        "forecasts": len(ends),
+        "first_s": pd.Timedelta(lines[0][0]).seconds,
+        "progress_least": min(ends) / ends[-1],
+        "progress_most": max(ends) / ends[-1],
+    }
 
 
 def main(argv):

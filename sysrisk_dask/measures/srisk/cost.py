@@ -35,21 +35,22 @@ def worker_bytes(universe: Universe, model: ModelSettings, sizes: Sizes) -> floa
     return PROCESS_BYTES + chunk + 2 * sizes.dates * _bytes_per_date(universe, model)
 
 
-def core_seconds(universe: Universe, dates: np.ndarray, model: ModelSettings, refit: str = "day") -> float:
-    """As if every firm traded throughout."""
-    seconds, fitted = 0.0, len(np.unique(refit_days(dates, refit))) / len(dates)
-    per_day = _FILTER_PER_DAY + fitted * (_FIT_PER_DAY + (_ARCH_PER_DAY if model.estimator == "arch" else 0))
+def step_seconds(universe: Universe, dates: np.ndarray, model: ModelSettings, refit: str = "day") -> list[float]:
+    """Of the fits and of the simulation, as if every firm traded throughout."""
+    fits, simulation, fitted = 0.0, 0.0, len(np.unique(refit_days(dates, refit))) / len(dates)
+    per_day = fitted * (_FIT_PER_DAY + (_ARCH_PER_DAY if model.estimator == "arch" else 0))
     for name, firms in universe.firms["firm_market"].value_counts().items():
         days = np.searchsorted(universe.markets[name].days, dates, side="right").clip(max=model.window or np.inf)
         days = days[days >= model.min_history]
         per_date = _steps(model) * (_DRAW_PER_STEP + firms * _REPLAY_PER_STEP) + firms * _OTHER_PER_CELL
-        seconds += firms * per_day * days.sum() + len(days) * per_date
-    return float(seconds)
+        fits += firms * per_day * days.sum()
+        simulation += firms * _FILTER_PER_DAY * days.sum() + len(days) * per_date
+    return [float(fits), float(simulation)]
 
 
 def bootstrap_seconds(universe: Universe, dates: np.ndarray, model: ModelSettings, replicates: int) -> float:
     """A replicate is a run with few paths."""
-    one = core_seconds(universe, dates, model.model_copy(update={"paths": min(PATHS, model.paths)}))
+    one = sum(step_seconds(universe, dates, model.model_copy(update={"paths": min(PATHS, model.paths)})))
     return replicates * (one + _PILOT_PER_REPLICATE * len(dates) * len(universe.markets))
 
 

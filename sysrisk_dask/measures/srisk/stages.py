@@ -143,7 +143,10 @@ class Srisk(Measure):
         return cost.sizes(universe, dates, self.model, threads, memory)
 
     def core_seconds(self, universe: Universe, dates: np.ndarray) -> float:
-        return cost.core_seconds(universe, dates, self.model, self.refit)
+        return sum(self.step_seconds(universe, dates))
+
+    def step_seconds(self, universe: Universe, dates: np.ndarray) -> Sequence[float]:
+        return cost.step_seconds(universe, dates, self.model, self.refit)
 
 
 def _warn_of_few_paths(results: xr.Dataset, wanted: int) -> None:
