@@ -27,7 +27,7 @@ def rank(results: Results, form: Format = Form.table, **flags: Any) -> None:
     hide += [name for name in table if name.endswith(("_low", "_high", "tier")) and table[name].isna().all()]
     if "lrmes_low" in table and "lrmes_low" not in hide:  # to make room
         hide += ["beta", "leverage", "market_cap", "country"]
-    show(table, form, tuple(hide), {"gdp_share": "{:.2%}"})
+    show(table, form, tuple(name for name in hide if name != flags.get("by")), {"gdp_share": "{:.2%}"})
 
 
 @flags_from(change=ChangeSettings)

@@ -100,6 +100,10 @@ def test_each_control_gives_the_figures_of_the_command_line(browser, store, cli,
         assert_same(page, cli("rank", *gdp, "--date", "2011-12-30"))
 
 
+def test_the_terminal_names_the_groups(store):
+    assert "Insurers" in CliRunner().invoke(app, ["rank", str(store), "--by", "group"]).stdout
+
+
 def test_a_report_starts_with_the_questions_that_it_was_written_with(browser, store, cli, tmp_path):
     asked = {"exclude": "F6", "raise_capital": "F5=10%", "capital_ratio": 0.1, "date": "2011-12-30"}
     with opened(browser, report(store, tmp_path, **asked)) as page:
