@@ -73,15 +73,24 @@ def export(
     view, results = _asked(QuestionSettings, results, settings)
     if (measure := measure_of(results)) == "crisk":
         parts = crisk_rows.stored_rows(results, view.capital_ratio)
-    elif measure == "srisk" or view.capital_ratio:
-        results = after_moves(_of_srisk(results), view, cells.stored_date(results, view.date))
+    elif measure == "srisk":
+        results = after_moves(results, view, cells.stored_date(results, view.date))
         parts = cells.all_cells(results)
+    elif view.capital_ratio:
+        raise InputError(
+            f"--capital-ratio needs SRISK or CRISK; for another ratio here, run `sysrisk {measure}` with it"
+        )
     else:
         parts = STORED[measure].rows(results)
     if out is None:
         return pd.concat(map(files.public, parts), ignore_index=True)
     rows = results.sizes["date"] * results.sizes["firm"] * results.sizes.get("factor", 1)
     files.write_table(parts, rows, out, replace, partial(write_workbook, results, view))
+    # A CSV or Parquet file has no place to say so itself.
+    ratio = f"All firms are at a capital ratio of {view.capital_ratio:.4g}." if view.capital_ratio else ""
+    firms = f"The export is {results.attrs['selection']}." if results.attrs.get("selection") else ""
+    for remark in filter(None, (firms, ratio, *results.attrs.get("what_if", ()))):
+        log.warning("%s", remark)
     if measure == "srisk":
         log.info("The column mes is the forecast for the next day, which `sysrisk mes` calls dynamic_mes")
     return None
@@ -148,7 +157,8 @@ def _asked(model: type[View], given: Results, settings: Mapping[str, Any]) -> tu
             raise InputError(
                 f"--{idle[0].replace('_', '-')} is for SRISK, and these results are of {measure_of(results)}"
             )
-        return view, selected(results, view)
+        is_crisk_dataset = measure_of(results) == "crisk" and isinstance(given, xr.Dataset)
+        return view, selected(crisk_rows.as_edited(results) if is_crisk_dataset else results, view)
     source = results.encoding.get("source")
     results = selected(as_edited(cells.checked(results)) if isinstance(given, xr.Dataset) else results, view)
     results = with_gdp(at_capital_ratio(results, view.capital_ratio), gdp, getattr(view, "gdp_factor", 1))

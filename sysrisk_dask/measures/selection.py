@@ -20,6 +20,12 @@ _SCALES = {
     "billions": r"billions?|bn|b",
     "trillions": r"trillions?|tn",
 }
+_SIGNS = {
+    r"€|\beuros?\b": "EUR",
+    r"£|\bsterling\b": "GBP",
+    r"¥|\byen\b": "JPY CNY",
+    r"\$|\bdollars?\b": "USD CAD AUD NZD HKD SGD TWD BRL MXN CLP COP ARS",
+}
 
 
 def selected(results: xr.Dataset, view: SelectionSettings, must_match: bool = True) -> xr.Dataset:
@@ -102,7 +108,9 @@ def _checked_unit(unit: str, attributes: dict[str, str]) -> str:
     currency, scale = attributes.get("currency", ""), attributes.get("money_unit", "")
     scales = {name for name, words in _SCALES.items() if re.search(rf"(?<![a-z])({words})\b", unit.casefold())}
     codes = set(re.findall(r"\b[A-Z]{3}\b", unit))
-    if (scale and scales - {scale}) or (currency and codes and currency not in codes):
+    codes |= {code for sign, own in _SIGNS.items() if re.search(sign, unit.casefold()) for code in own.split()}
+    lacks_scale = scale not in ("", "ones") and unit.strip().upper() == currency
+    if (scale and scales - {scale}) or lacks_scale or (currency and codes and currency not in codes):
         known = f"{currency} {scale}".strip()
         raise InputError(f"--unit '{unit}' converts nothing, and these figures are in {known}; name that unit")
     return unit

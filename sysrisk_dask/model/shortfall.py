@@ -12,4 +12,4 @@ def capital_shortfall(ratio: Any, liabilities: Any, market_cap: Any, lrmes: Any)
 def capital_needed(ratio: Any, srisk: Any, loss: Any) -> Any:
     """The new equity that ends a shortfall, though it shares the loss. No amount is enough if all is lost."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(srisk == 0, 0.0, np.where(loss < 1, srisk / ((1 - ratio) * (1 - loss)), np.nan))
+        return np.where(srisk == 0, 0.0, srisk / ((1 - ratio) * np.maximum(1 - loss, 0)))

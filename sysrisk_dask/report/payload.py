@@ -193,7 +193,7 @@ def _sums(cells: Cells, members: dict[str, np.ndarray], flagged: np.ndarray) -> 
     parts = split_change(before, after)
     of_firms = {
         "srisk": srisk,
-        "capital_needed": np.nan_to_num(capital_needed(cells["capital_ratio"], srisk, cells["lrmes"])),
+        "capital_needed": capital_needed(cells["capital_ratio"], srisk, cells["lrmes"]),
         "flagged": srisk * flagged,
         "covered": np.isfinite(cells["srisk"]),
     }

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -9,7 +10,6 @@ from sysrisk_dask.errors import InputError, listing
 from sysrisk_dask.measures.crisk.ranking import ranking as crisk_ranking
 from sysrisk_dask.measures.crisk.stress import counted
 from sysrisk_dask.measures.crisk.variables import SUMMED
-from sysrisk_dask.measures.selection import selected
 from sysrisk_dask.measures.srisk.cells import cells, money_unit, stored_date, trust_remarks
 from sysrisk_dask.measures.srisk.certainty import scenario
 from sysrisk_dask.measures.srisk.gdp import odd_economies
@@ -56,7 +56,7 @@ def _of_gdp(results: xr.Dataset) -> list[str]:
 
 
 def _shocks(results: xr.Dataset, view: ReportSettings) -> dict[str, Any]:
-    """Each factor's totals, on the last date of that store that is not after the report's."""
+    """Each factor's totals over the report's firms, on the last date of that store that is not after the report's."""
     store, last = open_at(str(view.crisk), None), results.indexes["date"][-1]
     if measure_of(store) != "crisk":
         raise InputError(f"--crisk: {view.crisk} holds {measure_of(store)}; `sysrisk crisk --out` writes such a store")
@@ -64,7 +64,8 @@ def _shocks(results: xr.Dataset, view: ReportSettings) -> dict[str, Any]:
         raise InputError(
             f"--crisk: {view.crisk} is in {money_unit(store.attrs)}; compute both in one currency and unit"
         )
-    if not (store := selected(store, view, must_match=False).sel(date=slice(None, last)))["status"].size:
+    firms = np.flatnonzero(store.indexes["firm"].isin(results.indexes["firm"]))
+    if not (store := store.isel(firm=firms).sel(date=slice(None, last)))["status"].size:
         raise InputError(f"--crisk: {view.crisk} has none of these firms on or before {last:%Y-%m-%d}")
     table = crisk_ranking(store, RankSettings(capital_ratio=view.capital_ratio))
     rows = [_shock(str(factor), firms) for factor, firms in table.groupby("factor", sort=False)]

@@ -45,6 +45,7 @@ def write_workbook(results: xr.Dataset, view: QuestionSettings, parts: Iterable[
         sheets.table("Totals", [pd.concat(sums, ignore_index=True)], frozen=1)
         unit = money_unit(results.attrs)
         rows = [(name, unit if own.unit == "money" else own.unit, own.meaning) for name, own in sheets.used.items()]
+        rows.append(("Totals", unit, "A surplus counts as 0. Only marginal CRISK is added up with its sign"))
         sheets.prose("Definitions", ("column", "unit", "meaning"), [*rows, *code_meanings(results.attrs)])
         sheets.prose("Settings", ("item", "value"), _settings(results, view))
 
@@ -105,7 +106,7 @@ def _write_text(sheet: Any, row: int, column: int, text: str, *style: Any) -> in
 
 def _sums(cells: pd.DataFrame, measure: str, results: xr.Dataset) -> pd.DataFrame:
     if measure == "mes":
-        return cells.groupby("date")[["stress_shortfall", "ses"]].sum(min_count=1).reset_index()
+        return cells[["stress_shortfall", "ses"]].clip(lower=0).groupby(cells["date"]).sum(min_count=1).reset_index()
     if measure == "crisk":
         cells = cells.assign(
             **{name: counted(name, cells[name]) for name in SUMMED}, firms_covered=cells["crisk"].notna()

@@ -49,8 +49,16 @@ def test_a_choice_of_firms_equals_a_run_of_those_firms(panel, results, choice, k
 def test_the_title_says_who_is_left_out_and_what_the_money_is(results):
     title = sysrisk_dask.rank(results, exclude="F5,Insurers", unit="USD millions").attrs["title"]
     assert title == "SRISK on 2012-04-20, without F5, the group Insurers, in USD millions"
-    with pytest.raises(InputError, match="converts nothing, and these figures are in EUR millions"):
-        sysrisk_dask.rank(results.assign_attrs(currency="EUR", money_unit="millions"), unit="EUR bn")
+    in_euros = results.assign_attrs(currency="EUR", money_unit="millions")
+    assert sysrisk_dask.rank(in_euros, unit="€m").attrs["title"].endswith("in €m")
+    for unit in ("EUR bn", "USD millions", "$m", "millions of dollars", "EUR"):
+        with pytest.raises(InputError, match="converts nothing, and these figures are in EUR millions"):
+            sysrisk_dask.rank(in_euros, unit=unit)
+
+
+def test_an_export_says_what_was_asked(results, tmp_path, logged):
+    sysrisk_dask.export(results, tmp_path / "all.csv", exclude="F0", raise_capital="F5=7")
+    assert "without F0" in logged() and "F5 raises 7 of equity" in logged()
 
 
 @pytest.mark.parametrize(
@@ -88,6 +96,25 @@ def test_an_edited_dataset_is_worked_out_again(results):
     pd.testing.assert_frame_equal(table, sysrisk_dask.rank(results, raise_capital="F5=300"))
     assert table.srisk.sum() < results.aggregate_srisk[-1] and any("edited" in line for line in table.attrs["remarks"])
     assert not any("edited" in line for line in sysrisk_dask.rank(results).attrs["remarks"])
+
+
+def test_an_edited_lrmes_loses_its_ranges_and_no_equity_makes_up_for_a_total_loss(panel):
+    results = sysrisk_dask.run(panel, bootstrap=20, **QUICK)
+    edited = results.assign(lrmes=results.lrmes.where(results.firm != "F5", 1.0))
+    cells = sysrisk_dask.export(edited)
+    assert "lrmes_low" not in cells and cells.shortfall_q95.isna().tolist() == [False] * 5 + [True]
+    assert sysrisk_dask.rank(edited, by="country").set_index("country").capital_needed["MX"] == np.inf
+
+
+def test_crisk_follows_an_edit_and_the_reports_firms(tmp_path):
+    panel = sysrisk_dask.synth(tmp_path / "panel.zarr", firms=8, years=3, markets=1, factor=True)
+    stressed = sysrisk_dask.crisk(panel, tmp_path / "crisk.zarr", factor="Made-up Factor", shock=-0.3)
+    before = sysrisk_dask.export(stressed)
+    after = sysrisk_dask.export(stressed.assign(market_cap=stressed.market_cap / 2))
+    np.testing.assert_allclose(after.crisk, 0.08 * before.liabilities - 0.46 * before.market_cap * (1 - before.loss))
+    some = sysrisk_dask.run(panel, market="Made-up US", **QUICK).isel(firm=[0, 1])
+    sysrisk_dask.write_report(some, tmp_path / "report.html", crisk=tmp_path / "crisk.zarr")
+    assert f"<td>{before.marginal_crisk[:2].sum():,.0f}</td>" in (tmp_path / "report.html").read_text("utf-8")
 
 
 @given(st.floats(0.01, 0.5), st.floats(1, 1e6), st.floats(1, 1e4), st.floats(-0.5, 0.99))

@@ -37,7 +37,8 @@ def ranking(results: xr.Dataset, view: RankSettings) -> pd.DataFrame:
         remarks.append("A negative CRISK is a capital surplus, and counts as 0 in a total.")
     if len(gone := firms.loc[firms["status"] == Status.DELISTED.label, "firm"]):
         remarks.append(f"Gone, and not in the totals (delisted): {listing(gone)}.")
-    remarks += [*flag_remarks(firms, doubts_in(results), None), *trust_remarks(first)]
+    remarks += [*flag_remarks(firms, doubts_in(results), None), *results.attrs.get("what_if", ())]
+    remarks += trust_remarks(first)
     what_if = f" at a capital ratio of {view.capital_ratio:.4g}" if view.capital_ratio else ""
     table.attrs = {"title": titled(results, f"CRISK on {date:%Y-%m-%d}{what_if}"), "remarks": remarks}
     return table

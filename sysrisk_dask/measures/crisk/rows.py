@@ -8,10 +8,11 @@ import xarray as xr
 
 from sysrisk_dask.errors import InputError, listing
 from sysrisk_dask.measures.crisk.stress import stressed
-from sysrisk_dask.measures.crisk.variables import FITTED, MONEY, OF_FACTOR, STRESSED, stored_name
+from sysrisk_dask.measures.crisk.variables import FITTED, MONEY, OF_FACTOR, STRESSED, SUMMED, stored_name
 from sysrisk_dask.measures.long_table import LABELS, few_dates, long_table
 from sysrisk_dask.schema import STATUS_MEANING, Status
 
+_EDITED = "Caps, liabilities, betas or ratios were edited in this Dataset, so CRISK is worked out again."
 _FIGURES = tuple(dict.fromkeys(("factor_beta", "market_beta", *STRESSED, *MONEY, *FITTED)))
 
 
@@ -37,6 +38,18 @@ def by_factor(results: xr.Dataset) -> dict[str, xr.Dataset]:
         return part if part.indexes["date"].is_monotonic_increasing else part.sortby("date")
 
     return {factor: plain(names) for factor, names in own.items()}
+
+
+def as_edited(results: xr.Dataset) -> xr.Dataset:
+    """A caller may have changed what CRISK rests on."""
+    for factor in by_factor(results):
+        size = results["liabilities"] + results["market_cap"]
+        own = {name: results[stored_name(name, factor)] for name in OF_FACTOR} | {name: results[name] for name in MONEY}
+        now = stressed(own, results["capital_ratio"], results.attrs["settings"]["threshold"])
+        if any((abs(now[name] - own[name]) > 1e-9 * size).any().compute(scheduler="threads") for name in SUMMED):
+            cells = {stored_name(name, factor): values.transpose(*own[name].dims) for name, values in now.items()}
+            results = results.assign(cells).assign_attrs(what_if=[_EDITED])
+    return results
 
 
 def rows(factor: str, own: xr.Dataset, capital_ratio: float | None = None) -> pd.DataFrame:

@@ -56,7 +56,7 @@ def _coverage(firms: pd.DataFrame) -> list[str]:
     covered = firms["srisk"].count()
     total = f"Aggregate SRISK is {firms['srisk'].sum():,.0f}, over {covered:,} firms."
     remarks = [total if covered else "No firm has an SRISK on this date."]
-    if (needed := firms["capital_needed"].sum()) > 0:
+    if 0 < (needed := firms["capital_needed"].sum()) < np.inf:
         remarks[0] += f" To end it takes {needed:,.0f} of new equity, which would share the loss."
     if (firms["capital_shortfall"] < 0).any():
         remarks.append("A negative shortfall is a capital surplus, and counts as 0.")

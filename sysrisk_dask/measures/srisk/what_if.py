@@ -9,9 +9,10 @@ import xarray as xr
 from sysrisk_dask.errors import InputError
 from sysrisk_dask.measures.selection import labels_of, one_firm
 from sysrisk_dask.measures.srisk.settings import WhatIfSettings
+from sysrisk_dask.measures.srisk.variables import INTERVALS
 from sysrisk_dask.model.shortfall import capital_shortfall
 
-EDITED = "Caps, liabilities, LRMES or capital ratios were edited in this Dataset, so SRISK is worked out again."
+EDITED = "Caps, liabilities, LRMES or ratios were edited in this Dataset, so SRISK is worked out again, without ranges."
 _TAILS = ("q05", "q95")
 
 
@@ -23,7 +24,9 @@ def as_edited(results: xr.Dataset) -> xr.Dataset:
     is_edited = (~is_same & (shortfall.notnull() | results["capital_shortfall"].notnull())).compute(scheduler="threads")
     if not is_edited.any():
         return results
-    known = results.assign({f"loss_{tail}": _loss(results, tail, is_edited) for tail in _TAILS})
+    # Nothing tells whether LRMES itself was changed, and its ranges would then be those of another figure.
+    known = results.assign({f"loss_{tail}": _loss(results, tail).where(~is_edited) for tail in _TAILS})
+    known = known.drop_vars(list(INTERVALS), errors="ignore")
     return _worked_out(known, is_edited).assign_attrs(what_if=[EDITED])
 
 
@@ -91,13 +94,12 @@ def _shortfall(results: xr.Dataset, loss: xr.DataArray) -> xr.DataArray:
     return capital_shortfall(*money, loss).transpose("date", "firm")  # type: ignore[call-arg]
 
 
-def _loss(results: xr.Dataset, tail: str, is_edited: xr.DataArray | None = None) -> xr.DataArray:
+def _loss(results: xr.Dataset, tail: str) -> xr.DataArray:
     """Release 0.1.0 stored its quantiles only as shortfalls."""
     if f"loss_{tail}" in results:
         return results[f"loss_{tail}"]
     ratio, shortfall = results["capital_ratio"], results[f"shortfall_{tail}"]
-    loss = 1 + (shortfall - ratio * results["liabilities"]) / ((1 - ratio) * results["market_cap"])
-    return loss if is_edited is None else loss.where(~is_edited)
+    return 1 + (shortfall - ratio * results["liabilities"]) / ((1 - ratio) * results["market_cap"])
 
 
 def _worked_out(results: xr.Dataset, is_changed: xr.DataArray) -> xr.Dataset:

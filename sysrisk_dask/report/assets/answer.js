@@ -53,7 +53,7 @@ class Answer {
     const market_cap = results.figure("market_cap", firm, date) + (move.raised ?? 0);
     const liabilities = results.figure("liabilities", firm, date) - (move.shed ?? 0);
     const shortfall = k * liabilities - (1 - k) * market_cap * (1 - lrmes), srisk = Math.max(shortfall, 0);
-    const capital_needed = srisk === 0 ? 0 : lrmes < 1 ? srisk / ((1 - k) * (1 - lrmes)) : NaN;
+    const capital_needed = srisk === 0 ? 0 : srisk / ((1 - k) * Math.max(1 - lrmes, 0));
     return { firm, k, lrmes, market_cap, liabilities, shortfall, srisk, capital_needed };
   }
 
