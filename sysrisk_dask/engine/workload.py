@@ -5,7 +5,7 @@ import numpy as np
 from sysrisk_dask.engine.plan import Plan
 from sysrisk_dask.universe.block import Block
 
-_READ_SECONDS = 15e-9  # for each firm and day of the panel, in each step of a row, whether or not the firm is fitted
+_READ_SECONDS = 25e-9  # for each firm and day of the panel, in each step of a row, whether or not the firm is fitted
 
 
 def active_firms(block: Block, dates: np.ndarray, fewest_returns: int) -> np.ndarray:

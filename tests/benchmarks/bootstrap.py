@@ -1,14 +1,12 @@
-"""The CPU time of a replicate over that of an ordinary cell, the memory by replicates, and the cost of rival peaks."""
+"""The CPU time of a replicate over that of an ordinary cell, and the memory by replicates."""
 
 import time
 import tracemalloc
-from unittest import mock
 
 import numpy as np
 from distributed import Client
 
 import sysrisk_dask
-from sysrisk_dask.measures.srisk import model
 from tests.benchmarks.measure import made_up, scratch
 
 LOOPBACK = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -22,24 +20,16 @@ def seconds(panel, out, **settings):
 
 def cost(firms, years):
     """Each is the difference of two runs, which leaves out what a run costs whatever its size."""
-    panel, out, spent = made_up(firms, years, 1), scratch() / "results.zarr", []
-
-    def timed(*arguments, shifts=model.rival_shifts):
-        started = time.thread_time()
-        found = shifts(*arguments)
-        spent.append(time.thread_time() - started)
-        return found
+    panel, out = made_up(firms, years, 1), scratch() / "results.zarr"
 
     seconds(panel, scratch() / "first.zarr")
     one = seconds(panel, out)
-    with mock.patch.object(model, "rival_shifts", timed):
-        many = seconds(panel, scratch() / "many.zarr", start="2024-12-18", every="day")
+    many = seconds(panel, scratch() / "many.zarr", start="2024-12-18", every="day")
     dates = len(np.unique(sysrisk_dask.open_store(panel).sel(date=slice("2024-12-18", None)).date))
     cell, replicate = (many - one) / (dates - 1), (seconds(panel, out, bootstrap=24) - one) / 23
     print(
         f"{firms:,} firms, {years} years: a cell {1e3 * cell / firms:.2f} ms, "
-        f"a replicate {1e3 * replicate / firms:.2f} ms, ratio {replicate / cell:.2f}; "
-        f"rival peaks take {sum(spent) / many:.1%} of an ordinary run",
+        f"a replicate {1e3 * replicate / firms:.2f} ms, ratio {replicate / cell:.2f}",
         flush=True,
     )
 

@@ -11,7 +11,8 @@ from sysrisk_dask.store.panel import FIRMS_PER_CHUNK
 from sysrisk_dask.universe.firms import Universe
 
 # Core-seconds on a quick host. They choose between threads and processes, and weigh dates against each other.
-_FIT_PER_DAY, _FILTER_PER_DAY, _REPLAY_PER_STEP, _DRAW_PER_STEP, _OTHER_PER_CELL = 33e-9, 5e-9, 0.06e-9, 12e-9, 15e-6
+_FIT_PER_DAY, _FIT_PER_CELL = 15e-9, 70e-6  # a short window has a flat likelihood, which takes more steps
+_FILTER_PER_DAY, _REPLAY_PER_STEP, _DRAW_PER_STEP, _OTHER_PER_CELL = 3e-9, 0.06e-9, 16e-9, 20e-6
 _ARCH_PER_DAY = 15e-6
 _KEPT_PER_EFFECTIVE = 1.5
 _PILOT_PER_REPLICATE = 1e-3
@@ -38,12 +39,12 @@ def worker_bytes(universe: Universe, model: ModelSettings, sizes: Sizes) -> floa
 def step_seconds(universe: Universe, dates: np.ndarray, model: ModelSettings, refit: str = "day") -> list[float]:
     """Of the fits and of the simulation, as if every firm traded throughout."""
     fits, simulation, fitted = 0.0, 0.0, len(np.unique(refit_days(dates, refit))) / len(dates)
-    per_day = fitted * (_FIT_PER_DAY + (_ARCH_PER_DAY if model.estimator == "arch" else 0))
+    per_day = _FIT_PER_DAY + (_ARCH_PER_DAY if model.estimator == "arch" else 0)
     for name, firms in universe.firms["firm_market"].value_counts().items():
         days = np.searchsorted(universe.markets[name].days, dates, side="right").clip(max=model.window or np.inf)
         days = days[days >= model.min_history]
         per_date = _steps(model) * (_DRAW_PER_STEP + firms * _REPLAY_PER_STEP) + firms * _OTHER_PER_CELL
-        fits += firms * per_day * days.sum()
+        fits += fitted * firms * (per_day * days + _FIT_PER_CELL).sum()
         simulation += firms * _FILTER_PER_DAY * days.sum() + len(days) * per_date
     return [float(fits), float(simulation)]
 
