@@ -40,7 +40,7 @@ from sysrisk_dask.store.version import Version
 from sysrisk_dask.universe.block import Block
 from sysrisk_dask.universe.firms import capital_ratios
 
-_SMALL_JOB_SECONDS = 60  # of CPU; each worker process takes three to start
+SMALL_JOB_SECONDS = 60  # of CPU; each worker process takes three to start
 _REGIONS_IN_A_WAVE = 64
 
 
@@ -68,7 +68,7 @@ def run_measure(
     with (
         drafting(folder, "results", variables) as draft,
         studying(inputs, folder / "_run/panel") as study,
-        connected(job, seconds < _SMALL_JOB_SECONDS) as client,
+        connected(job, seconds < SMALL_JOB_SECONDS) as client,
     ):
         _Run(inputs, measure, resampling, job, replace, draft, study, client).update(dates)
 

@@ -14,6 +14,7 @@ from sysrisk_dask.engine import graph
 from sysrisk_dask.engine.cluster import planned_capacity
 from sysrisk_dask.engine.doubting import examine
 from sysrisk_dask.engine.inputs import Source, read_inputs
+from sysrisk_dask.engine.run import SMALL_JOB_SECONDS
 from sysrisk_dask.engine.sizing import Sizes
 from sysrisk_dask.engine.study import Study, studying
 from sysrisk_dask.measures.srisk import cost
@@ -46,6 +47,8 @@ def estimate(source: Source, job: BaseJob) -> pd.DataFrame:
     if job.bootstrap:
         expected = measure.core_seconds(universe, dates)
         shared *= 1 + cost.bootstrap_seconds(universe, dates, job, job.bootstrap) / max(expected, 1e-9)
+    if job.workers or shared >= SMALL_JOB_SECONDS:  # worker processes import the libraries again
+        serial += cost.START_SECONDS
     seconds = serial + max(shared / min(workers, rows * (columns + len(universe.markets))), tasks * _DISPATCH_SECONDS)
     size = {
         "firms": firms,
