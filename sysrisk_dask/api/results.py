@@ -83,7 +83,7 @@ def export(
     else:
         parts = STORED[measure].rows(results)
     if out is None:
-        return pd.concat(map(files.public, parts), ignore_index=True)
+        return pd.concat(parts, ignore_index=True)
     rows = results.sizes["date"] * results.sizes["firm"] * results.sizes.get("factor", 1)
     files.write_table(parts, rows, out, replace, partial(write_workbook, results, view))
     # A CSV or Parquet file has no place to say so itself.

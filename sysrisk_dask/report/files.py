@@ -28,10 +28,6 @@ def defused(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{name: text[name].str.replace(pattern, r"'\1", regex=True) for name in text})
 
 
-def public(cells: pd.DataFrame) -> pd.DataFrame:
-    return cells.drop(columns="economy", errors="ignore")
-
-
 def _text_columns(table: pd.DataFrame) -> list[str]:
     return [name for name in table if table[name].dtype == object or pd.api.types.is_string_dtype(table[name])]
 
@@ -92,7 +88,7 @@ def new_file(
 
 
 def _arrow(table: pd.DataFrame) -> pa.Table:
-    arrow = pa.Table.from_pandas(public(table), preserve_index=False)
+    arrow = pa.Table.from_pandas(table, preserve_index=False)
     fields = [field.with_type(pa.date32()) if pa.types.is_timestamp(field.type) else field for field in arrow.schema]
     return arrow.cast(pa.schema(fields, {"producer": PRODUCER}))
 
@@ -103,7 +99,7 @@ def _csv(parts: Iterable[pd.DataFrame], path: str) -> None:
             if number == 0:
                 # Excel takes a file without a byte-order mark for a legacy code page.
                 is_ascii = part[_text_columns(part)].to_csv().isascii()
-                file.write((",".join(public(part).columns) + "\n").encode("utf-8" if is_ascii else "utf-8-sig"))
+                file.write((",".join(part.columns) + "\n").encode("utf-8" if is_ascii else "utf-8-sig"))
             pyarrow.csv.write_csv(_arrow(defused(part)), file, pyarrow.csv.WriteOptions(include_header=False))
 
 

@@ -16,7 +16,7 @@ from sysrisk_dask.measures.srisk.settings import QuestionSettings, RankSettings
 from sysrisk_dask.measures.srisk.totals import totals
 from sysrisk_dask.measures.stored import STORED, measure_of
 from sysrisk_dask.report.definitions import Definition, code_meanings, definitions
-from sysrisk_dask.report.files import PRODUCER, public
+from sysrisk_dask.report.files import PRODUCER
 from sysrisk_dask.report.wording import reader_notes, reader_settings
 from sysrisk_dask.schema import GROUPINGS
 
@@ -32,7 +32,7 @@ def write_workbook(results: xr.Dataset, view: QuestionSettings, parts: Iterable[
     def passing() -> Iterator[pd.DataFrame]:
         for part in parts:
             sums.append(_sums(part, measure, results))
-            yield public(part)
+            yield part
 
     options = {"constant_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
     with xlsxwriter.Workbook(path, options | {"nan_inf_to_errors": True}) as book:

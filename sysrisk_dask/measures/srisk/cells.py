@@ -78,7 +78,7 @@ def cells(results: xr.Dataset, dates: slice | list[int]) -> pd.DataFrame:
     table["capital_needed"] = capital_needed(*(table[name].to_numpy() for name in ("capital_ratio", "srisk", "lrmes")))
     if "economy" in part:
         gdp = part["economy_gdp"].values[:, part["economy"].values].ravel()
-        table = table.assign(economy=np.tile(part["economy"].values, days), gdp=gdp, gdp_share=table["srisk"] / gdp)
+        table = table.assign(gdp=gdp, gdp_share=table["srisk"] / gdp)
     # Of the firms at hand, since the caller may have selected some.
     total = table.groupby("date")["srisk"].transform("sum")
     return with_intervals(table.assign(srisk_share=table["srisk"] / total.where(total > 0, 1)), part)

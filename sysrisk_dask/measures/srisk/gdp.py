@@ -48,7 +48,8 @@ def with_gdp(results: xr.Dataset, data: str | pd.DataFrame | None, factor: float
 
 def gdp_share(firms: pd.DataFrame) -> float:
     """Of some cells of one date. Missing if any of their countries lacks its GDP."""
-    return firms["srisk"].sum(min_count=1) / firms.drop_duplicates("economy")["gdp"].sum(skipna=False)
+    each_once = ~firms["country"].map(place_key).duplicated()
+    return firms["srisk"].sum(min_count=1) / firms["gdp"][each_once].sum(skipna=False)
 
 
 def gdp_remarks(results: xr.Dataset, firms: pd.DataFrame) -> list[str]:
@@ -71,6 +72,7 @@ def gdp_remarks(results: xr.Dataset, firms: pd.DataFrame) -> list[str]:
 
 
 def odd_economies(firms: pd.DataFrame) -> list[str]:
-    sizes = firms.groupby("economy").agg(debt=("liabilities", "sum"), gdp=("gdp", "first"), name=("country", "first"))
+    economies = firms.groupby(firms["country"].map(place_key), sort=False)
+    sizes = economies.agg(debt=("liabilities", "sum"), gdp=("gdp", "first"), name=("country", "first"))
     ratio = (sizes["debt"] / sizes["gdp"])[sizes["debt"] > 0].dropna()
     return sizes["name"][ratio.index[~ratio.between(*_PLAUSIBLE)]].replace("", "the country").tolist()

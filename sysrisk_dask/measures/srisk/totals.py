@@ -22,4 +22,4 @@ def totals(cells: pd.DataFrame, by: str) -> pd.DataFrame:
         flagged_share=groups["flagged_srisk"].sum(min_count=1) / table["srisk"].where(table["srisk"] > 0, 1),
         capital_needed=groups["capital_needed"].sum(min_count=1),
     )
-    return table.assign(gdp_share=groups[["srisk", "economy", "gdp"]].apply(gdp_share)) if "gdp" in cells else table
+    return table.assign(gdp_share=groups[["srisk", "country", "gdp"]].apply(gdp_share)) if "gdp" in cells else table
