@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 PROJECT = Path(__file__).parents[2]
-RELEASES = {"0.1.0": "c2b33b9"}
+RELEASES = {"0.1.0": "c2b33b9", "0.2.0": "489c9ac"}
 
 
 @dataclass(frozen=True)

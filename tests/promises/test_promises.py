@@ -78,7 +78,8 @@ def test_srisk_moves_only_within_its_noise(release, today):
 
 
 def test_the_released_job_files_mean_the_same(release):
-    code = "import sys, sysrisk_dask.settings.load as m; print(m.load_job(sys.argv[1], {}).model_dump_json())"
+    module = "settings.load" if release.source.name == "0.1.0" else "measures.job"
+    code = f"import sys, sysrisk_dask.{module} as m; print(m.load_job(sys.argv[1], {{}}).model_dump_json())"
     for path in sorted((release.source / "jobs").glob("*.toml")):
         old = json.loads(release.python("-c", code, path).stdout)
         assert breaks(old, json.loads(load_job(path, {}).model_dump_json()), path.name) == []
