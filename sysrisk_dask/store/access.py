@@ -16,7 +16,9 @@ Result = TypeVar("Result")
 RETRY_SECONDS = 90.0
 _FINAL = (PermissionError, NotADirectoryError, IsADirectoryError)
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-_NETWORK_LIBRARIES = ("aiobotocore", "aiohttp", "botocore", "urllib3")
+_STORAGE_LIBRARIES = ("aiobotocore", "aiohttp", "azure", "botocore", "gcsfs", "google", "urllib3")
+_HTTP_REFUSALS = (401, 403)
+_HTTP_TRY_AGAIN = (408, 429)  # besides the server's own errors, from 500
 # By the first word of what was tried. Without ListBucket, Amazon refuses to say that a key is missing.
 _S3_PERMISSIONS = {"read": "s3:GetObject and s3:ListBucket", "list": "s3:ListBucket", "write": "s3:PutObject"}
 
@@ -56,8 +58,11 @@ def patiently(url: str, verb: str, action: Callable[[], Result], seconds: float 
             return action()
         except (FileNotFoundError, FileExistsError):
             raise
-        except Exception as error:
-            if not (isinstance(error, OSError) or type(error).__module__.split(".")[0] in _NETWORK_LIBRARIES):
+        except (InputError, RunError):
+            raise
+        except Exception as raised:
+            error = _storage_error(raised)
+            if error is None:
                 raise
             if may_renew and _is_refusal(error):
                 # A file system keeps the credentials that it started with, though they may have been renewed since.
@@ -71,18 +76,40 @@ def patiently(url: str, verb: str, action: Callable[[], Result], seconds: float 
         pause = min(2 * pause, 5)
 
 
-def _is_refusal(error: Exception) -> bool:
-    return isinstance(error, PermissionError) or "Credential" in type(error).__name__
+def _storage_error(raised: BaseException | None) -> BaseException | None:
+    """The error of the disk, the network or the server, if that is what failed. adlfs wraps some in a RuntimeError."""
+    while raised is not None:
+        if isinstance(raised, OSError) or type(raised).__module__.split(".")[0] in _STORAGE_LIBRARIES:
+            return raised
+        raised = raised.__cause__
+    return None
 
 
-def _may_pass(url: str, error: Exception) -> bool:
+def _http_status(error: BaseException) -> int | None:
+    """Azure's errors have a `status_code`, and those of gcsfs a `code`, except that its 403 has only a word."""
+    if str(error).startswith("Forbidden"):
+        return 403
+    status = str(getattr(error, "status_code", None) or getattr(error, "code", None))
+    return int(status) if status.isdigit() else None
+
+
+def _is_refusal(error: BaseException) -> bool:
+    is_about_credentials = any(word in type(error).__name__ for word in ("Credential", "Authentication"))
+    return isinstance(error, PermissionError) or is_about_credentials or _http_status(error) in _HTTP_REFUSALS
+
+
+def _may_pass(url: str, error: BaseException) -> bool:
     number = getattr(error, "errno", None)
     if "://" not in url:
         return number == errno.ESTALE  # NFS, when a file is replaced under its reader
-    return not (number in _FULL or isinstance(error, _FINAL) or _is_refusal(error))
+    if number in _FULL or isinstance(error, _FINAL) or _is_refusal(error):
+        return False
+    status = _http_status(error)
+    is_bad_request = status is not None and 400 <= status < 500 and status not in _HTTP_TRY_AGAIN
+    return not is_bad_request
 
 
-def _cure(url: str, verb: str, error: Exception) -> str:
+def _cure(url: str, verb: str, error: BaseException) -> str:
     if getattr(error, "errno", None) in _FULL:
         return "Free some space"
     if _may_pass(url, error):

@@ -48,7 +48,8 @@ def leased(folder: Folder) -> Iterator[Lease]:
     def renew() -> None:
         once = replace(folder, patience=0)
         while not done.wait(_RENEW_SECONDS):
-            with suppress(RunError):  # the next write reports it
+            # Nothing may end this thread. If the trouble lasts, the run's next write reports it.
+            with suppress(Exception):
                 Lease(once, token).check()
                 once.put({LOCK: json.dumps(me | {"renewed": time.time()}).encode()})
 
