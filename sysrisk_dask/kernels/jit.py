@@ -33,13 +33,24 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 class _QuickCache(FunctionCache):
-    """Numba's own sets up the whole compiler before it loads machine code, which takes a third of a second."""
+    """Numba's own sets up the whole compiler before it loads machine code, which takes a third of a second.
+
+    A cache only saves time, so a damaged one or a full disk must not end a run.
+    """
 
     def load_overload(self, signature: Any, target: Any) -> Any:
         rtsys.initialize(target)
-        with suppress(OSError):
+        try:
             return self._load_overload(signature, target)
-        return None
+        except Exception:
+            # Saving reads the index again, so a damaged one has to go first.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, compiled)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
@@ -50,7 +61,8 @@ def inlined(function: Callable[..., Any]) -> Any:
 def is_cached(compiled: Any) -> bool:
     """Whether a kernel has been compiled before, here or by an earlier process."""
     folder, name = _cache_folder(compiled.__module__), compiled.__name__
-    return bool(compiled.signatures or (folder and any(Path(folder).rglob(f"*.{name}-*.nbi"))))
+    indices = Path(folder).rglob(f"*.{name}-*.nbi") if folder else ()
+    return bool(compiled.signatures) or any(index.stat().st_size for index in indices)
 
 
 @cache
