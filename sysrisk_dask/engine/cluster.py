@@ -5,7 +5,8 @@ import os
 import signal
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from multiprocessing import resource_tracker
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -79,35 +80,49 @@ def _local(settings: ClusterSettings, is_small: bool) -> Iterator[Client]:
     workers, memory = local_capacity(settings)
     processes = MAY_SPAWN.get() and (bool(settings.workers) or not is_small)
     quiet = QUIET | {"distributed.worker.profile.enabled": bool(settings.performance_report)}
-    with (
-        dask.config.set(quiet),
-        _start(
-            processes,
-            n_workers=workers if processes else 1,
-            threads_per_worker=1 if processes else workers,
-            memory_limit=memory if processes else 0,
-            protocol="tcp://",
-            host=LOOPBACK,
-            dashboard_address=free_address(),
-            scheduler_kwargs={"dashboard": False},
-            worker_dashboard_address=None,
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
+    with dask.config.set(quiet), ExitStack() as stack:
+        with _deferring_interrupts() if processes else nullcontext():
+            cluster = stack.enter_context(_local_cluster(processes, workers, memory))
+        client = stack.enter_context(Client(cluster, set_as_default=False))
         OnFirstVisit(cluster.scheduler)
         yield client
 
 
-def _start(processes: bool, **options: Any) -> LocalCluster:
-    if not processes:
-        return LocalCluster(processes=False, **options)
-    # Workers inherit this, and so leave Ctrl-C to the client, which ends them in order.
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _local_cluster(processes: bool, workers: int, memory: int) -> LocalCluster:
+    return LocalCluster(
+        processes=processes,
+        n_workers=workers if processes else 1,
+        threads_per_worker=1 if processes else workers,
+        memory_limit=memory if processes else 0,
+        protocol="tcp://",
+        host=LOOPBACK,
+        dashboard_address=free_address(),
+        scheduler_kwargs={"dashboard": False},
+        worker_dashboard_address=None,
+        silence_logs=logging.CRITICAL,
+    )
+
+
+@contextmanager
+def _deferring_interrupts() -> Iterator[None]:
+    """Ctrl-C takes effect when the block ends, since a cluster that is half started cannot be closed.
+
+    Processes that start within it never get the signal. They leave it to the client, which ends them in order.
+    """
+    interrupts: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
+    is_posix = os.name == "posix"
+    if is_posix:
+        resource_tracker.ensure_running()  # its own start would unblock the signal
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
-        return LocalCluster(processes=True, **options)
+        yield
     finally:
+        if is_posix:
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
         signal.signal(signal.SIGINT, handler)
+    if interrupts:
+        signal.raise_signal(signal.SIGINT)
 
 
 @contextmanager

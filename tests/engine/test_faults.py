@@ -191,3 +191,15 @@ def test_s3_goes_away_for_a_few_seconds_and_then_refuses_a_write(s3, place, undi
     sysrisk_dask.export(place.out, f"s3://{s3.bucket}/all.csv")
     assert Folder.at(f"s3://{s3.bucket}").get("all.csv").count(b"\n") == 1 + undisturbed.srisk.size
     assert "F6" in sysrisk("rank", place.out).stdout
+
+
+def test_ctrl_c_while_the_workers_start_ends_the_run(panel, tmp_path):
+    out = tmp_path / "results.zarr"
+    with started(*COMMAND, "run", panel, "--out", out, *flags(JOB), "--workers", 2, start_new_session=True) as run:
+        workers = wait_until(
+            lambda: [x for x in psutil.Process(run.pid).children() if "spawn_main" in str(x.cmdline())]
+        )
+        os.killpg(run.pid, signal.SIGINT)  # as a terminal does
+        assert run.wait(60) != 0 and "Traceback" not in run.stderr.read()
+        assert not psutil.wait_procs(workers, 10)[1]
+    assert not xr.open_zarr(out).attrs["finished"] and not (out / "_run/lock").exists()
