@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from sysrisk_dask.api.regress import regress
     from sysrisk_dask.api.results import change, compare, export, rank, write_report
     from sysrisk_dask.api.run import run
+    from sysrisk_dask.api.stores import restore, verify
 
 __all__ = [
     "InputError",
@@ -35,8 +36,10 @@ __all__ = [
     "open_store",
     "rank",
     "regress",
+    "restore",
     "run",
     "synth",
+    "verify",
     "write_report",
 ]
 
@@ -45,6 +48,7 @@ _MODULES = {
     "panels": ("inspect", "make_panel", "open_store", "synth"),
     "results": ("change", "compare", "export", "rank", "write_report"),
     "run": ("run",),
+    "stores": ("restore", "verify"),
     "crisk": ("crisk",),
     "mes": ("mes",),
     "regress": ("regress",),

@@ -11,6 +11,14 @@ class RunError(RuntimeError):
     """The cluster or the storage failed. Running again resumes; the command exits with 1."""
 
 
+class DamagedError(InputError):
+    """A file of a store is missing, or is not as it was written."""
+
+
+class LockLostError(RunError):
+    """Another writer has taken over the store."""
+
+
 def listing(names: Iterable[object], most: int = 6) -> str:
     """Name a few things in a message, and count the rest."""
     texts = [str(name) for name in names]

@@ -23,7 +23,7 @@ from sysrisk_dask.settings.synth import SynthSettings
 from sysrisk_dask.store.draft import check_writable
 from sysrisk_dask.store.folder import Folder
 from sysrisk_dask.store.panel import write_panel
-from sysrisk_dask.store.version import store_kind
+from sysrisk_dask.store.version import split_vintage, store_kind
 from sysrisk_dask.synthetic.firms import write_synthetic
 
 
@@ -43,7 +43,7 @@ def make_panel(
     job = load_job(source, settings)
     if out is not None:
         check_writable(Folder.at(out), "panel")
-    if job.source and store_kind(job.source):
+    if job.source and store_kind(split_vintage(job.source)[0]):
         raise InputError(f"{job.source} is a store already; give the files that it was made from")
     panel = read_source(source, job)
     if corrections := corrections_for(panel, job):

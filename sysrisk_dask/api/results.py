@@ -1,7 +1,6 @@
 """Look at stored results. Each function takes a store, or the Dataset that `run` returned."""
 
 import os
-import re
 from collections.abc import Mapping
 from functools import partial
 from typing import Any, TypeVar, Unpack
@@ -35,6 +34,7 @@ from sysrisk_dask.report import files
 from sysrisk_dask.report.workbook import write_workbook
 from sysrisk_dask.settings.load import validate
 from sysrisk_dask.store.group import finished_version
+from sysrisk_dask.store.version import split_vintage
 from sysrisk_dask.store.vintages import vintages
 
 Results = str | os.PathLike[str] | xr.Dataset
@@ -174,8 +174,7 @@ def _of_srisk(results: xr.Dataset) -> xr.Dataset:
 
 
 def _with_vintage(results: Results) -> tuple[Results, int | None]:
-    found = isinstance(results, str) and not os.path.exists(results) and re.fullmatch(r"(.+)@(\d+)", results)
-    return (found[1], int(found[2])) if found else (results, None)
+    return (results, None) if isinstance(results, xr.Dataset) else split_vintage(os.fspath(results))
 
 
 def _label(results: Results, vintage: int | None) -> str:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from sysrisk_dask.cli import backtest, crisk, demo, distress, ingest, insurance, mes, regress, results, run
+from sysrisk_dask.cli import backtest, crisk, demo, distress, ingest, insurance, mes, regress, results, run, stores
 from sysrisk_dask.errors import InputError, RunError
 from sysrisk_dask.notes import log, printable
 from sysrisk_dask.runtime import MAY_SPAWN
@@ -37,7 +37,7 @@ class _Group(_PlainSwitches, TyperGroup):
 
 app = typer.Typer(cls=_Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 _COMMANDS = {
-    "Data": (demo.demo, ingest.ingest, ingest.synth, results.inspect),
+    "Data": (demo.demo, ingest.ingest, ingest.synth, results.inspect, stores.verify, stores.restore),
     "SRISK": (run.run, results.rank, results.change, results.compare, results.export, results.report),
     "Related measures": (
         crisk.crisk,

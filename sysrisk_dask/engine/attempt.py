@@ -10,14 +10,14 @@ from dataclasses import asdict, dataclass, field
 from typing import NamedTuple
 
 from sysrisk_dask.engine import format1
-from sysrisk_dask.engine.history import History, history_file
-from sysrisk_dask.engine.input_copy import COPIES, files_of
+from sysrisk_dask.engine.history import History
+from sysrisk_dask.engine.input_copy import files_of
 from sysrisk_dask.engine.pending import PENDING, REFUSED, follows, pending
 from sysrisk_dask.engine.plan import Plan
 from sysrisk_dask.engine.sizing import Sizes
 from sysrisk_dask.store.fingerprint import digest
 from sysrisk_dask.store.folder import Folder
-from sysrisk_dask.store.version import Version
+from sysrisk_dask.store.version import COPIES, Version
 
 DONE = "_run/done"
 
@@ -63,7 +63,7 @@ class Ledger:
 
 def begin(plan: Plan, history: History, published: Version, resumed: Attempt | None) -> Ledger:
     """Record what the parts that follow will rest on. `resumed` had the same input, as far as it went."""
-    folder, axes = plan.lease.folder, (plan.labels["firm"].tolist(), plan.labels["market"].tolist())
+    folder, axes = plan.folder, (plan.labels["firm"].tolist(), plan.labels["market"].tolist())
     common = digest(
         axes,
         asdict(plan.sizes),
@@ -86,16 +86,12 @@ def begin(plan: Plan, history: History, published: Version, resumed: Attempt | N
                 ledger.inherited[part] = generation
 
     record = {"follows": follows(published), "sizes": asdict(plan.sizes), "rows": rows}
-    plan.lease.check()
     folder.put({PENDING: json.dumps(record | {"history": vars(history)}).encode()})
     return ledger
 
 
-def tidy(folder: Folder, history: History, name: str) -> None:
-    """After publishing: remove the markers, and what other versions rested on."""
+def tidy(folder: Folder, history: History) -> None:
+    """After publishing: remove the markers, and the copies of other versions' input."""
     folder.delete(f"{DONE}/{file}" for file in (folder / DONE).files())
     folder.delete(f"{COPIES}/{file}" for file in set((folder / COPIES).files()) - files_of(history.copies))
-    others = {f"_run/{file}" for file in (folder / "_run").files() if file.startswith("history-")} - {
-        history_file(name)
-    }
-    folder.delete([*others, format1.PENDING_SIZES, REFUSED, PENDING])
+    folder.delete([format1.PENDING_SIZES, REFUSED, PENDING])

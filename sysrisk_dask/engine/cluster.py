@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from multiprocessing import resource_tracker
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import dask
 from dask.system import CPU_COUNT

@@ -14,6 +14,7 @@ from dask import delayed
 from dask.delayed import Delayed
 from distributed import Client, Future, KilledWorker
 from distributed.comm import CommClosedError
+from tlz import partition_all
 
 from sysrisk_dask.engine.cluster import capacity
 from sysrisk_dask.engine.progress import Work, progress
@@ -23,6 +24,7 @@ from sysrisk_dask.errors import RunError
 from sysrisk_dask.settings.job import ClusterSettings
 from sysrisk_dask.store.panel import FIRMS_PER_CHUNK
 
+_TASKS_IN_A_WAVE = 64
 _TASKS_PER_THREAD = 16  # in flight: enough that no worker waits for the client
 
 
@@ -127,6 +129,21 @@ def _has_room(flying: dict[Future, _Flight], threads: int) -> bool:
         return True
     fetched = (flight for flight in flying.values() if flight.is_fetched)
     return len(list(islice(fetched, enough := _TASKS_PER_THREAD * threads // 4))) < enough
+
+
+def map_tasks(
+    client: Client,
+    stage: str,
+    function: Callable[..., Any],
+    shared: object,
+    each: Iterable[tuple[Any, ...]],
+    settings: ClusterSettings,
+) -> list[tuple[Any, Any]]:
+    """`function(shared, *arguments)` on the workers, for each tuple of arguments. Gives each with its result."""
+    make = Stages()
+    opened = make.shared("open-panel", shared)
+    goals = (Goal(make.task(stage, (at,), function, opened, *own), own) for at, own in enumerate(each))
+    return list(execute(client, map(list, partition_all(_TASKS_IN_A_WAVE, goals)), Work(), "parts", settings))
 
 
 def map_blocks(

@@ -76,10 +76,6 @@ class History:
         return replace(history, traits={firm: Traits(*own) for firm, own in history.traits.items()})
 
 
-def history_file(name: str) -> str:
-    return f"_run/history-{name}.json"
-
-
 def index_name(market: str) -> str:
     return f"the index {market}"
 

@@ -14,9 +14,9 @@ from sysrisk_dask.engine.history import BOOKS
 from sysrisk_dask.engine.measure import Series
 from sysrisk_dask.store.bundle import pack, unpack
 from sysrisk_dask.store.folder import Folder
+from sysrisk_dask.store.version import COPIES
 from sysrisk_dask.universe.block import Block
 
-COPIES = "_input"
 _DAYS_IN_A_FILE = 2048
 
 
@@ -86,7 +86,7 @@ def files_of(copies: Mapping[str, Any]) -> set[str]:
 def copied_firms(
     folder: Folder, entry: Mapping[str, Any], firms: Collection[str], reads: Sequence[str], cutoff: np.datetime64
 ) -> dict[tuple[str, str], Dated]:
-    """By firm and variable. Nothing if a file is gone."""
+    """By firm and variable. Nothing if a file is gone or damaged."""
     if not (parts := _get(folder, entry)):
         return {}
     (books, *spans), found = parts, {}
@@ -122,5 +122,5 @@ def _put(folder: Folder, arrays: Mapping[str, np.ndarray], present: Collection[s
 
 
 def _get(folder: Folder, entry: Mapping[str, Any]) -> list[dict[str, np.ndarray]]:
-    files = [folder.get(f"{COPIES}/{name}") for name in entry["files"]]
-    return [unpack(file) for file in files if file] if all(files) else []
+    parts = [unpack(folder.get(f"{COPIES}/{name}")) for name in entry["files"]]
+    return [part for part in parts if part] if all(parts) else []

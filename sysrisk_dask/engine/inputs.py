@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -17,9 +17,10 @@ from sysrisk_dask.notes import Note, announce
 from sysrisk_dask.schema import PANEL
 from sysrisk_dask.settings.job import BaseJob, DataSettings
 from sysrisk_dask.store.folder import Folder, patiently
-from sysrisk_dask.store.group import open_store
+from sysrisk_dask.store.group import finished_version, open_store
 from sysrisk_dask.store.panel import completed, is_chunked
-from sysrisk_dask.store.version import store_kind
+from sysrisk_dask.store.version import split_vintage, store_kind
+from sysrisk_dask.store.vintages import open_vintage
 from sysrisk_dask.universe.currency import Rates, major
 from sysrisk_dask.universe.firms import Universe, matched, resolve, unused_capital_ratios
 from sysrisk_dask.universe.series import set_apart
@@ -38,6 +39,7 @@ class Inputs:
     universe: Universe
     corrections: Corrections
     apart: tuple[str, ...] = ()  # series that the measure reads, and that are indices here, whatever the source says
+    vintage: int | None = None  # of the store, if one is named
 
     def index(self, name: str) -> pd.Series:
         """The corrected log returns of one of the panel's indices, on its own days."""
@@ -73,12 +75,20 @@ def corrections_for(panel: xr.Dataset, job: BaseJob) -> Corrections:
 
 def read_inputs(source: Source, job: BaseJob, apart: Iterable[str] = ()) -> Inputs:
     """The series named in `apart` are no firms."""
-    url = None
-    if job.source and (store_kind(job.source) or job.source.rstrip("/").endswith(".zarr")):
-        url = Folder.at(job.source).url
-    inputs = inputs_of(open_panel(url) if url else read_source(source, job), url, job, apart)
-    announce(inputs.universe.notes if url else inputs.notes)
+    if stored := store_named(job.source):
+        url, vintage = stored
+        inputs = replace(inputs_of(open_panel(url, vintage), url, job, apart), vintage=vintage)
+    else:
+        inputs = inputs_of(read_source(source, job), None, job, apart)
+    announce(inputs.universe.notes if stored else inputs.notes)
     return inputs
+
+
+def store_named(source: str | None) -> tuple[str, int | None] | None:
+    """The address and the vintage, if the source is a store or is called like one."""
+    url, vintage = split_vintage(source or "")
+    is_store = url and (store_kind(url) or url.rstrip("/").endswith(".zarr"))
+    return (Folder.at(url).url, vintage) if is_store else None
 
 
 def inputs_of(panel: xr.Dataset, url: str | None, job: BaseJob, apart: Iterable[str] = ()) -> Inputs:
@@ -112,8 +122,10 @@ def universe_of(panel: xr.Dataset, settings: DataSettings, rates: Rates, correct
     return universe
 
 
-def open_panel(url: str) -> xr.Dataset:
-    return loaded(open_store(url, "panel", lazy=False))
+def open_panel(url: str, vintage: int | None = None) -> xr.Dataset:
+    if vintage is None:
+        return loaded(open_store(url, "panel", lazy=False))
+    return loaded(open_vintage(finished_version(url, "panel"), vintage))
 
 
 def loaded(panel: xr.Dataset) -> xr.Dataset:

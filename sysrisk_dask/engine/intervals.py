@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 from distributed import Client
-from tlz import partition_all
 
-from sysrisk_dask.engine.execute import Goal, Stages, execute
+from sysrisk_dask.engine.execute import Goal, Stages, execute, map_tasks
 from sysrisk_dask.engine.measure import Arrays
 from sysrisk_dask.engine.plan import Plan
 from sysrisk_dask.engine.progress import Work
@@ -23,12 +22,11 @@ from sysrisk_dask.errors import listing
 from sysrisk_dask.notes import log
 from sysrisk_dask.schema import GROUPINGS, REPLICATES
 from sysrisk_dask.settings.job import ClusterSettings
+from sysrisk_dask.store.checksums import Checksums
 from sysrisk_dask.store.draft import Draft
 from sysrisk_dask.store.fingerprint import digest
 from sysrisk_dask.store.folder import Folder
 from sysrisk_dask.store.version import Version
-
-_TASKS_IN_A_WAVE = 64
 
 
 @dataclass(frozen=True)
@@ -51,8 +49,8 @@ class Intervals:
             )
         return bool((lacking & ~barred).any())
 
-    def add(self, plan: Plan, fingerprint: str) -> tuple[Plan, Arrays]:
-        """The plan with the arrays that were written, and the small ones."""
+    def add(self, plan: Plan, fingerprint: str) -> tuple[Plan, Arrays, Checksums]:
+        """The plan with the arrays that were written, the small arrays, and the checksums of the written."""
         key = digest(fingerprint, plan.labels["firm"].tolist(), asdict(plan.sizes))
         work, before = Replicating(plan, self.resampling, key), _counts(self.verdict.earlier, plan)
         kept = np.where(self._outdated(work, before > 0), 0, before)
@@ -60,19 +58,20 @@ class Intervals:
         counts = np.where(is_computed, self.resampling.replicates, kept).astype(np.int32)
         self._warn_of_removal(plan.dates[counts > 0])
         if not counts.any():
-            return plan, {}
+            return plan, {}, {}
 
         is_removed, days = (before > 0) & (counts == 0), np.flatnonzero(is_computed).tolist()
         work = replace(work, plan=self._with_arrays(work, is_computed | is_removed))
         if days:
             self._replicate(work, days)
             self._map(work, "rank-replicates", Replicating.across_firms, product(days, work.batches))
-        self._map(work, "write-intervals", Replicating.write, _parts(work, is_computed, is_removed))
+        written = self._map(work, "write-intervals", Replicating.write, _parts(work, is_computed, is_removed))
+        checksums = {key: checksum for _, own in written for key, checksum in own.items()}
         totals = self._stored_totals(plan, counts > 0)
         for (day,), found in self._map(work, "total-intervals", Replicating.of_totals, zip(days)):
             for name, values in found.items():
                 totals[name][day] = values
-        return work.plan, totals | {REPLICATES: counts}
+        return work.plan, totals | {REPLICATES: counts}, checksums
 
     def _asked(self, plan: Plan) -> np.ndarray:
         return np.isin(plan.dates, self.dates) & (self.resampling.replicates > 0)
@@ -118,7 +117,7 @@ class Intervals:
         plan, make = work.plan, Stages()
         shared, done = (
             make.shared("open-panel", work),
-            {f"{FILES}/{file}" for file in (plan.lease.folder / FILES).files()},
+            {f"{FILES}/{file}" for file in (plan.folder / FILES).files()},
         )
         missing = {
             (day, batch): [column for column in plan.columns if work.file("drawn", day, batch, column) not in done]
@@ -156,13 +155,7 @@ class Intervals:
         return totals
 
     def _map(self, work: Replicating, stage: str, function: Callable[..., Any], each: Iterable[tuple]) -> list[Any]:
-        """Each tuple of arguments, with its result."""
-        make = Stages()
-        shared = make.shared("open-panel", work)
-        goals = (Goal(make.task(stage, (at,), function, shared, *own), own) for at, own in enumerate(each))
-        return list(
-            execute(self.client, map(list, partition_all(_TASKS_IN_A_WAVE, goals)), Work(), "parts", self.settings)
-        )
+        return map_tasks(self.client, stage, function, work, each, self.settings)
 
 
 def discard_replicates(folder: Folder) -> None:

@@ -17,7 +17,7 @@ from sysrisk_dask.engine.study import Study
 from sysrisk_dask.schema import GROUPINGS
 from sysrisk_dask.store.arrays import Layout
 from sysrisk_dask.store.draft import Draft
-from sysrisk_dask.store.lease import Lease
+from sysrisk_dask.store.folder import Folder
 from sysrisk_dask.store.version import Version, positions
 from sysrisk_dask.universe.firms import Universe
 
@@ -39,7 +39,7 @@ class Plan:
 
     study: Study
     measure: Measure
-    lease: Lease
+    folder: Folder
     labels: Arrays  # of the whole store. Its firms and markets are the universe's, and then any that it has lost
     sizes: Sizes
     layouts: dict[str, Layout]
@@ -142,7 +142,7 @@ def make_plan(
     return Plan(
         study,
         measure,
-        draft.lease,
+        draft.folder,
         labels,
         sizes,
         layouts,

@@ -19,6 +19,7 @@ from sysrisk_dask.engine.resampling import Resampling
 from sysrisk_dask.errors import RunError
 from sysrisk_dask.store.arrays import differ
 from sysrisk_dask.store.bundle import pack, unpack
+from sysrisk_dask.store.checksums import Checksums
 
 FILES = "_run/replicates"
 _BATCH = 48
@@ -55,7 +56,7 @@ class Replicating:
         changed = np.zeros(len(rows), bool)
         lost = np.setdiff1d(np.arange(plan.old["status"].shape[1]), plan.places["firm"])
         for name in names:
-            changed |= np.isfinite(plan.old[name].take(plan.lease.folder, rows, lost)).any(axis=1)
+            changed |= np.isfinite(plan.old[name].take(plan.folder, rows, lost)).any(axis=1)
         for column in plan.columns:
             before, now = read_stored(plan, Part(row, column), names), read_written(plan, row, column, names)
             changed |= np.any([differ(before[name], now[name]).any(axis=1) for name in names], axis=0)
@@ -88,7 +89,7 @@ class Replicating:
     def of_totals(self, day: int) -> Arrays:
         return self.resampling.of_totals(self._all("totals", day))
 
-    def write(self, row: int, column: int, computed: list[int], removed: list[int]) -> None:
+    def write(self, row: int, column: int, computed: list[int], removed: list[int]) -> Checksums:
         part, first = Part(row, column), self.plan.date_slice(row).start
         stored = read_stored(self.plan, part, self.cell_names)
         cells = {name: values.copy() for name, values in stored.items()}
@@ -98,7 +99,7 @@ class Replicating:
             found = self.resampling.of_cells(self._all("figures", day, column), self._cells(day, column))
             for name, values in found.items():
                 cells[name][day - first] = values
-        write(self.plan, part, cells, stored)
+        return write(self.plan, part, cells, stored)
 
     def _cells(self, day: int, column: int) -> Arrays:
         row, at = divmod(day, self.plan.sizes.dates)
@@ -110,13 +111,14 @@ class Replicating:
         return _joined([self._get(self.file(kind, day, batch, column)) for batch in self.batches])
 
     def _get(self, file: str) -> Arrays:
-        if (packed := self.plan.lease.folder.get(file)) is None:
-            raise RunError(f"{self.plan.lease.folder.url} lost {file} during the run; run the same command again")
-        return unpack(packed)
+        folder = self.plan.folder
+        if (arrays := unpack(folder.get(file))) is None:
+            folder.delete([file])
+            raise RunError(f"{file} of {folder.url} was lost or damaged during the run; run the same command again")
+        return arrays
 
     def _put(self, files: Mapping[str, Arrays]) -> None:
-        self.plan.lease.check()
-        self.plan.lease.folder.put({file: pack(arrays) for file, arrays in files.items()})
+        self.plan.folder.put({file: pack(arrays) for file, arrays in files.items()})
 
 
 def _joined(parts: list[Arrays]) -> Arrays:

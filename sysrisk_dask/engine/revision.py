@@ -7,7 +7,7 @@ import numpy as np
 
 from sysrisk_dask.engine import format1
 from sysrisk_dask.engine.changes import ALWAYS, Changes
-from sysrisk_dask.engine.history import History, history_file, index_name
+from sysrisk_dask.engine.history import History, index_name
 from sysrisk_dask.engine.inputs import Inputs
 from sysrisk_dask.engine.measure import Measure
 from sysrisk_dask.engine.measuring import MapBlocks
@@ -26,11 +26,6 @@ class Verdict:
     kept_until: str = ""  # the last date whose figures rest on input that has been revised since
     news: list[str] = field(default_factory=list)  # what has changed, in words
     reflags: bool = False  # whether the flags of stored dates after `kept_until` are out of date
-
-
-def published_history(earlier: Version) -> History | None:
-    name = earlier.attributes.get("history", earlier.attributes["fingerprint"])
-    return History.decode(earlier.folder.get(history_file(name)))
 
 
 def judge(

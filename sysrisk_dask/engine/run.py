@@ -7,23 +7,22 @@ from typing import Any
 
 import numpy as np
 from distributed import Client
-from tlz import partition_all
 
 from sysrisk_dask.engine import format1, graph, input_copy
-from sysrisk_dask.engine.attempt import Attempt, begin, tidy
+from sysrisk_dask.engine.attempt import Attempt, Ledger, begin, tidy
 from sysrisk_dask.engine.changes import Changes
 from sysrisk_dask.engine.cluster import capacity, connected
 from sysrisk_dask.engine.doubting import Findings, examine, findings
-from sysrisk_dask.engine.execute import Goal, Stages, execute, map_blocks
-from sysrisk_dask.engine.history import ASPECTS, History, block_prints, histories, history_file, shared_series
+from sysrisk_dask.engine.execute import execute, map_blocks, map_tasks
+from sysrisk_dask.engine.history import ASPECTS, History, block_prints, histories, shared_series
 from sysrisk_dask.engine.inputs import Inputs
 from sysrisk_dask.engine.intervals import Intervals, discard_replicates
 from sysrisk_dask.engine.measure import Arrays, Measure
+from sysrisk_dask.engine.parts import Part, check_resumed
 from sysrisk_dask.engine.pending import PENDING
 from sysrisk_dask.engine.plan import Plan, make_plan, store_labels
-from sysrisk_dask.engine.progress import Work
 from sysrisk_dask.engine.resampling import Resampling
-from sysrisk_dask.engine.revision import Verdict, judge, published_history
+from sysrisk_dask.engine.revision import Verdict, judge
 from sysrisk_dask.engine.staleness import NEVER, Stale
 from sysrisk_dask.engine.strict import recorded_doubts, refuse_flags
 from sysrisk_dask.engine.study import Study, studying
@@ -31,17 +30,16 @@ from sysrisk_dask.engine.workload import active_firms, cell_costs
 from sysrisk_dask.errors import InputError, listing
 from sysrisk_dask.notes import Note, announce, log
 from sysrisk_dask.settings.job import BaseJob
-from sysrisk_dask.store.archive import Archiver, Replaced, announce_vintage
+from sysrisk_dask.store.archive import Archiver, Replaced
 from sysrisk_dask.store.arrays import are_same
-from sysrisk_dask.store.draft import Draft, check_writable, drafting
-from sysrisk_dask.store.fingerprint import digest
+from sysrisk_dask.store.checksums import Checksums
+from sysrisk_dask.store.draft import Content, Draft, check_writable, drafting
 from sysrisk_dask.store.folder import Folder
-from sysrisk_dask.store.version import Version
+from sysrisk_dask.store.version import COPIES
 from sysrisk_dask.universe.block import Block
 from sysrisk_dask.universe.firms import capital_ratios
 
 SMALL_JOB_SECONDS = 60  # of CPU; each worker process takes three to start
-_REGIONS_IN_A_WAVE = 64
 
 
 def check_out(out: str, measure: str) -> None:
@@ -66,8 +64,8 @@ def run_measure(
     folder, variables = Folder.at(out), {**measure.variables, **(resampling.variables if resampling else {})}
     seconds = sum(own.core_seconds(inputs.universe, dates) for own in (measure, resampling) if own)
     with (
-        drafting(folder, "results", variables) as draft,
-        studying(inputs, folder / "_run/panel") as study,
+        drafting(folder, "results", variables, replace) as draft,
+        studying(inputs, draft.folder / "_run/panel") as study,
         connected(job, seconds < SMALL_JOB_SECONDS) as client,
     ):
         _Run(inputs, measure, resampling, job, replace, draft, study, client).update(dates)
@@ -86,7 +84,9 @@ class _Run:
 
     def update(self, dates: np.ndarray) -> None:
         draft, universe, earlier = self.draft, self.inputs.universe, self.draft.earlier
-        old, attempt = published_history(earlier) if earlier else None, Attempt.on(draft.published)
+        old, attempt = History.decode(earlier.history()) if earlier else None, Attempt.on(draft.published)
+        if draft.damage and not any(own.key.startswith("date/") for own in draft.damage):
+            dates = np.union1d(dates, draft.published.read("date"))
         stored_until = str(earlier.read("date")[-1]) if earlier else None
         ratios = capital_ratios(universe.firms, self.job)
         now, found, active = self._survey(
@@ -108,18 +108,20 @@ class _Run:
         lacks_intervals = intervals and intervals.are_lacking(plan)
         if old and not lacks_intervals and self._is_up_to_date(plan, old, history, verdict):
             log.info("%s already holds every date; nothing to compute", draft.folder.url)
+            draft.prune(self.job.keep_vintages)
             return
         self._warn_of_lost_dates(plan)
 
         plan = replace(plan, measure=self.measure.prepared(self.inputs, plan.dates, self._map))
-        totals = self._compute(plan, history, resumed, cell_costs(plan, dates, active))
+        totals, checksums = self._compute(plan, history, resumed, cell_costs(plan, dates, active))
         if self.job.strict:
             refuse_flags(plan, totals["firms_flagged"], draft.published)
         if intervals:
-            plan, ends = intervals.add(plan, history.fingerprint)
+            plan, ends, written = intervals.add(plan, history.fingerprint)
             totals |= ends
-        history = replace(history, copies=self._copy_input(history, old))
-        self._publish(plan, totals, history, verdict, found.notes)
+            checksums |= written
+        history = replace(history, copies=self._copy_input(history))
+        self._publish(plan, totals, checksums, history, verdict, found.notes)
 
     def _map(self, stage: str, function: Callable[[Block], Any]) -> list[Any]:
         return map_blocks(self.client, self.study, stage, function, self.job)
@@ -153,8 +155,6 @@ class _Run:
         earlier = verdict.earlier
         if not earlier or plan.moved or plan.is_new.any() or self.draft.folder.get(PENDING):
             return False
-        if self.job.keep_vintages and earlier.vintage - earlier.oldest_vintage >= self.job.keep_vintages:
-            return False
         has_news = verdict.follows_input and (old.fingerprint != history.fingerprint or bool(old.owed))
         return not has_news and all(are_same(earlier.read(name), values) for name, values in plan.labels.items())
 
@@ -166,17 +166,38 @@ class _Run:
                 *(len(lost), listing(lost, 3), earlier.vintage),
             )
 
-    def _compute(self, plan: Plan, history: History, resumed: Attempt | None, costs: np.ndarray) -> Arrays:
+    def _compute(
+        self, plan: Plan, history: History, resumed: Attempt | None, costs: np.ndarray
+    ) -> tuple[Arrays, Checksums]:
         ledger = begin(plan, history, self.draft.published, resumed)
+        checksums = self._check_resumed(plan, ledger)
         work, whole = graph.missing_cells(plan, ledger, costs), len(plan.dates) * len(plan.firms)
         cells = work.amount
         stored = f"; {whole - cells:,} more are in the store already" if cells < whole else ""
         log.info("Computing %s cells, each a firm on a date%s", f"{cells:,}", stored)
-        by_row = dict(execute(self.client, graph.waves(plan, ledger, costs), work, "cells", self.job))
-        return {name: np.concatenate([by_row[row][name] for row in plan.rows]) for name in by_row[0]}
+        by_row = {}
+        for row, result in execute(self.client, graph.waves(plan, ledger, costs), work, "cells", self.job):
+            if row is None:
+                checksums |= result
+            else:
+                by_row[row] = result.values
+                checksums |= result.checksums
+        return {name: np.concatenate([by_row[row][name] for row in plan.rows]) for name in by_row[0]}, checksums
 
-    def _copy_input(self, history: History, old: History | None) -> dict[str, Any]:
-        folder, present = self.draft.folder, input_copy.files_of(old.copies if old else {})
+    def _check_resumed(self, plan: Plan, ledger: Ledger) -> Checksums:
+        """Those of the parts that an interrupted run wrote. One that was damaged since is taken off the ledger."""
+        parts = [(Part(row, column, ledger.marker(row, column)),) for row, column in sorted(ledger.done)]
+        checksums = Checksums()
+        for (part,), found in map_tasks(self.client, "check-resumed", check_resumed, plan, parts, self.job):
+            if found is None:
+                ledger.done.remove((part.row, part.column))
+            else:
+                checksums |= found
+        return checksums
+
+    def _copy_input(self, history: History) -> dict[str, Any]:
+        folder = self.draft.folder
+        present = set((folder / COPIES).files()) if self.draft.earlier else set()
         copy = partial(input_copy.copy_block, folder, self.measure.reads, np.datetime64(history.last_date), present)
         return {
             "blocks": self._map("copy-input", copy),
@@ -184,13 +205,14 @@ class _Run:
             "currencies": {name: market.currency for name, market in self.inputs.universe.markets.items()},
         }
 
-    def _publish(self, plan: Plan, totals: Arrays, history: History, verdict: Verdict, notes: list[Note]) -> None:
-        draft, panel, name = self.draft, self.inputs.panel.attrs, digest(history.encode())
+    def _publish(
+        self, plan: Plan, totals: Arrays, checksums: Checksums, history: History, verdict: Verdict, notes: list[Note]
+    ) -> None:
+        draft, panel = self.draft, self.inputs.panel.attrs
         attributes = {
             "measure": self.measure.name,
             "settings": history.settings,
             "fingerprint": history.fingerprint,
-            "history": name,
             **({"revision": verdict.news} if verdict.news else {}),
             "kept_until": verdict.kept_until,
             "currency": self.inputs.universe.currency,
@@ -201,23 +223,14 @@ class _Run:
             "corrections": self.inputs.corrections.records(),
             **recorded_doubts(plan),
         }
-        replaced = self._archive(plan, draft.earlier) if draft.earlier else []
-        draft.folder.put({history_file(name): history.encode()})
-        version = draft.publish(
-            list(plan.layouts.values()), plan.labels | totals, attributes, replaced, self.job.keep_vintages
-        )
-        announce_vintage(draft.earlier, version, replaced)
+        content = Content(list(plan.layouts.values()), checksums, plan.labels | totals, attributes, history.encode())
+        draft.publish(content, self.job.keep_vintages, self._save_all)
         discard_replicates(draft.folder)
-        tidy(draft.folder, history, name)
+        tidy(draft.folder, history)
 
-    def _archive(self, plan: Plan, earlier: Version) -> list[Replaced]:
-        archiver, make = Archiver.of(plan.lease, earlier, list(plan.layouts.values()), plan.labels), Stages()
-        shared, regions = make.shared("open-vintage", archiver), list(archiver.regions())
-        goals = (
-            Goal(make.task("keep-vintage", (at,), Archiver.save, shared, own), at) for at, own in enumerate(regions)
-        )
-        waves = map(list, partition_all(_REGIONS_IN_A_WAVE, goals))
-        return [part for _, part in execute(self.client, waves, Work(), "regions", self.job) if part]
+    def _save_all(self, archiver: Archiver) -> list[Replaced]:
+        saved = map_tasks(self.client, "keep-vintage", Archiver.save, archiver, zip(archiver.regions()), self.job)
+        return [part for _, part in saved if part]
 
 
 def _survey(

@@ -28,7 +28,7 @@ def refuse_flags(plan: Plan, firms_flagged: np.ndarray, published: Version) -> N
         cells = {"date": dates[down], "firm": plan.labels["firm"][across], "flags": flag_labels(flags[down, across])}
         tables.append(pd.DataFrame(cells))
     # The store is not published, so `inspect` finds what to draft here.
-    folder = plan.lease.folder
+    folder = plan.folder
     record = recorded_doubts(plan) | {"corrections": plan.study.corrections.records(), "follows": follows(published)}
     folder.put({REFUSED: json.dumps(record).encode()})
     draft = f"`sysrisk inspect {folder.url} --draft-corrections FILE.csv` drafts it"

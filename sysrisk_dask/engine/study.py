@@ -25,7 +25,7 @@ from sysrisk_dask.settings.job import DataSettings
 from sysrisk_dask.store.arrays import Layout
 from sysrisk_dask.store.fingerprint import digest
 from sysrisk_dask.store.folder import Folder, patiently
-from sysrisk_dask.store.panel import FIRMS_PER_CHUNK, write_panel
+from sysrisk_dask.store.panel import FIRMS_PER_CHUNK, stage_panel
 from sysrisk_dask.store.version import ROOT, Version
 from sysrisk_dask.universe.block import Block
 from sysrisk_dask.universe.currency import Rates
@@ -47,6 +47,7 @@ class Study:
     rates: Rates = field(compare=False)
     corrections: Corrections = field(compare=False)
     apart: tuple[str, ...] = field(default=(), compare=False)
+    vintage: int | None = field(default=None, compare=False)  # if not the latest
     package_version: str = __version__
 
     @property
@@ -84,14 +85,14 @@ class Study:
         columns = slice(firms[0], firms[-1] + 1) if (np.diff(firms) == 1).all() else firms
         try:
             if (layout := self._layout_holding(firms, name)) is None:
-                return patiently(self.url, "read", lambda: self.panel.variables[name][:, columns].values)
+                return patiently(self.url, "read", lambda: _values(self.panel.variables[name][:, columns]))
             return layout.read(Folder(self.url), (0, int(firms[0]))).copy()
         finally:
             self.check_unchanged()
 
     def _layout_holding(self, firms: np.ndarray, name: str) -> Layout | None:
         """If these firms are just one of its chunks, which is then read several times as fast as by xarray."""
-        if self.apart or (version := self._open().version).is_copy:
+        if self.apart or self.vintage or (version := self._open().version).is_copy:
             return None
         layout, first = version.layouts[name], int(firms[0])
         height, width = layout.extent((0, first))
@@ -141,13 +142,12 @@ def studying(inputs: Inputs, staging: Folder | None = None) -> Iterator[Study]:
         yield _study(inputs.url, inputs)
     elif staging is None:
         with tempfile.TemporaryDirectory(prefix="sysrisk-") as folder:
-            write_panel(inputs.panel, folder)
+            stage_panel(inputs.panel, Folder.at(folder))
             yield _study(folder, inputs)
     else:
-        own = staging / os.urandom(4).hex()  # an earlier run's may still be there
         try:
-            write_panel(inputs.panel, own.url)
-            yield _study(own.url, inputs)
+            stage_panel(inputs.panel, staging)
+            yield _study(staging.url, inputs)
         finally:
             staging.delete(staging.files())
 
@@ -155,7 +155,21 @@ def studying(inputs: Inputs, staging: Folder | None = None) -> Iterator[Study]:
 def _study(url: str, inputs: Inputs) -> Study:
     version = _identity(Version.at(Folder(url)))
     universe = inputs.universe
-    return Study(os.urandom(8).hex(), url, version, universe.settings, universe.rates, inputs.corrections, inputs.apart)
+    return Study(
+        token=os.urandom(8).hex(),
+        url=url,
+        panel_version=version,
+        settings=universe.settings,
+        rates=universe.rates,
+        corrections=inputs.corrections,
+        apart=inputs.apart,
+        vintage=inputs.vintage,
+    )
+
+
+def _values(variable: xr.Variable) -> np.ndarray:
+    """A vintage is made of Dask arrays, which a task must not hand back to the cluster."""
+    return variable.compute(scheduler="synchronous").values
 
 
 def _identity(version: Version | None) -> str:
@@ -177,7 +191,7 @@ class _Opened(NamedTuple):
 @lru_cache(maxsize=2)
 def _opened(study: Study) -> _Opened:
     version = study.check_unchanged()
-    panel = set_apart(open_panel(study.url), study.apart)
+    panel = set_apart(open_panel(study.url, study.vintage), study.apart)
     return _Opened(panel, universe_of(panel, study.settings, study.rates, study.corrections), version)
 
 

@@ -10,6 +10,7 @@ from sysrisk_dask.engine.measure import Arrays
 from sysrisk_dask.engine.parts import Part, read_inherited, read_stored, read_written, write
 from sysrisk_dask.engine.plan import MARKET_PART, Batch, Plan
 from sysrisk_dask.schema import UNMEASURED, Status
+from sysrisk_dask.store.checksums import Checksums
 
 ByDate = dict[np.datetime64, Any]  # one step's results for one market
 
@@ -20,6 +21,11 @@ class Patch(NamedTuple):
     dates: np.ndarray
     firms: np.ndarray
     cells: Arrays
+
+
+class Sums(NamedTuple):
+    values: Arrays
+    checksums: Checksums  # of the flags that were written on the way
 
 
 def of_market(plan: Plan, step: int, name: str, dates: np.ndarray, *before: ByDate) -> ByDate:
@@ -49,16 +55,16 @@ def of_firms(
     return results
 
 
-def write_markets(plan: Plan, part: Part, figures: Sequence[Arrays]) -> None:
+def write_markets(plan: Plan, part: Part, figures: Sequence[Arrays]) -> Checksums:
     stored = read_stored(plan, part, plan.measure.named("date", "market"))
     cells, dates = {name: values.copy() for name, values in stored.items()}, plan.dates[plan.date_slice(part.row)]
     for at, own in enumerate(figures):
         for name, values in own.items():
             cells[name][np.searchsorted(dates, plan.market_dates(part.row, at)), at] = values
-    write(plan, part, cells, stored)
+    return write(plan, part, cells, stored)
 
 
-def write_cells(plan: Plan, part: Part, patches: Sequence[list[Patch]], after: object = None) -> None:
+def write_cells(plan: Plan, part: Part, patches: Sequence[list[Patch]], after: object = None) -> Checksums:
     """The stored cells, with the computed ones put in, and the stale ones finished again."""
     names, rows, firms = plan.measure.named("date", "firm"), plan.date_slice(part.row), plan.column_slice(part.column)
     stored = read_stored(plan, part, names)
@@ -75,43 +81,46 @@ def write_cells(plan: Plan, part: Part, patches: Sequence[list[Patch]], after: o
         for name in patch.cells.keys() & cells.keys():
             cells[name][where] = patch.cells[name][:, inside]
     _finish_stale(plan, part, cells)
-    write(plan, part, cells, stored)
+    return write(plan, part, cells, stored)
 
 
-def sum_firms(plan: Plan, row: int, columns: Iterable[int], after: object = None) -> Arrays:
+def sum_firms(plan: Plan, row: int, columns: Iterable[int], after: object = None) -> Sums:
     """The first step of the reduction. Flags are cheap, and are set here, so that accepting one undoes no part."""
-    parts = []
+    parts, checksums = [], Checksums()
     for column in columns:
         cells = read_written(plan, row, column, {*plan.measure.summed, "status"})
-        cells["flags"] = _flags(plan, Part(row, column), cells)
+        cells["flags"], written = _flags(plan, Part(row, column), cells)
+        checksums |= written
         sums = plan.measure.sums(cells, plan.firms.iloc[plan.column_slice(column)], plan.labels)
         parts.append(sums | {"firms_flagged": np.count_nonzero(cells["flags"], axis=1)})
-    return _add(parts)
+    return Sums(_add(parts), checksums)
 
 
-def aggregate(plan: Plan, row: int, parts: list[Arrays]) -> Arrays:
+def aggregate(plan: Plan, row: int, parts: list[Sums]) -> Sums:
     """The last step of the reduction."""
-    totals = plan.measure.totals(_add(parts))
+    totals = plan.measure.totals(_add([part.values for part in parts]))
     for name in totals.keys() & plan.pinned.keys():
         published = plan.pinned[name][plan.date_slice(row)]
         totals[name] = np.where(np.isclose(totals[name], published, rtol=1e-11, atol=0), published, totals[name])
-    return totals
+    return Sums(totals, {key: checksum for part in parts for key, checksum in part.checksums.items()})
 
 
-def write_shares(plan: Plan, row: int, columns: Iterable[int], totals: Arrays) -> None:
+def write_shares(plan: Plan, row: int, columns: Iterable[int], totals: Sums) -> Checksums:
     measure, names = plan.measure, plan.measure.named("date", "firm", shares=True)
+    checksums = Checksums()
     for column in columns:
-        values = totals | read_written(plan, row, column, measure.summed)
+        values = totals.values | read_written(plan, row, column, measure.summed)
         shares = measure.shares(
             {name: xr.DataArray(x, dims=measure.variables[name].dims) for name, x in values.items()}
         )
         part = Part(row, column)
-        write(plan, part, {name: shares[name].values for name in names}, read_stored(plan, part, names))
+        checksums |= write(plan, part, {name: shares[name].values for name in names}, read_stored(plan, part, names))
+    return checksums
 
 
-def _flags(plan: Plan, part: Part, cells: Arrays) -> np.ndarray:
+def _flags(plan: Plan, part: Part, cells: Arrays) -> tuple[np.ndarray, Checksums]:
     if not plan.to_write(part.row, ["flags"]):
-        return read_written(plan, part.row, part.column, ["flags"])["flags"]
+        return read_written(plan, part.row, part.column, ["flags"])["flags"], {}
     rows, firms = plan.date_slice(part.row), plan.firms.iloc[plan.column_slice(part.column)]
     dates, names, flags = plan.dates[rows], firms.index.to_numpy(object), np.zeros(cells["status"].shape, np.int32)
     for name, market in plan.study.universe.markets.items():
@@ -123,8 +132,7 @@ def _flags(plan: Plan, part: Part, cells: Arrays) -> np.ndarray:
     flags[np.isin(cells["status"], UNMEASURED)] = 0
     stored = read_stored(plan, part, ["flags"])
     flags = np.where(plan.reflagged[rows, None], flags, stored["flags"].clip(0))
-    write(plan, part, {"flags": flags}, stored)
-    return flags
+    return flags, write(plan, part, {"flags": flags}, stored)
 
 
 def _finish_stale(plan: Plan, part: Part, cells: Arrays) -> None:

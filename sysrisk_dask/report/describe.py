@@ -101,7 +101,7 @@ def _vintages(latest: Version) -> Rows:
         ]
         facts = [
             own.get("published", "time not recorded"),
-            f"{len(dates):,} dates to {dates[-1]}",
+            "dates lost to damage" if dates is None else f"{len(dates):,} dates to {dates[-1]}",
             f"input fingerprint {own['fingerprint']}",
             *([f"settings: {', '.join(others) or 'as in the latest'}"] if now else []),
             *(f"revised: {line}" for line in own.get("revision", ())),

@@ -1,6 +1,7 @@
 """Keep a version that is about to be superseded, as the values in which it differs from the next.
 
 _vintages/N/record.json.gz   its metadata, and the list of the files below
+_vintages/N/history.json.gz  what it knew of its input, so that a night can go on from it after a restore
 _vintages/N/small            its small arrays, where the next version's differ
 _vintages/N/date.0.firm.128  the cells of one region that the next version changed or removed
 """
@@ -9,7 +10,8 @@ import datetime
 import gzip
 import json
 import re
-from collections.abc import Iterator, Mapping
+import zlib
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,12 +21,11 @@ from sysrisk_dask.notes import log
 from sysrisk_dask.schema import Variable
 from sysrisk_dask.store.arrays import Layout, differ
 from sysrisk_dask.store.bundle import pack
-from sysrisk_dask.store.folder import filesystem
-from sysrisk_dask.store.lease import Lease
+from sysrisk_dask.store.folder import Folder, filesystem
 from sysrisk_dask.store.version import ROOT, Kind, Version, positions
 
 TIME = "%Y-%m-%dT%H:%M:%SZ"
-RECORD, SMALL = "record.json.gz", "small"
+RECORD, HISTORY, SMALL = "record.json.gz", "history.json.gz", "small"
 _CELLS_IN_A_REGION = 2**16
 
 
@@ -44,6 +45,7 @@ class Replaced(NamedTuple):
     region: Region
     variables: list[str]
     cells: int
+    checksum: int | None = None  # of its file
 
 
 def place(vintage: int, file: str) -> str:
@@ -64,14 +66,21 @@ def is_tiled(kind: Kind, variable: Variable) -> bool:
 class Archiver:
     """Compares the published arrays with the draft's, one region at a time."""
 
-    lease: Lease
+    folder: Folder
     vintage: int
     old: dict[str, Layout]
     new: dict[str, Layout]
     places: dict[str, np.ndarray]  # by dimension, where each old label is in the draft
 
     @classmethod
-    def of(cls, lease: Lease, earlier: Version, written: list[Layout], axes: Mapping[str, np.ndarray]) -> "Archiver":
+    def of(
+        cls,
+        folder: Folder,
+        earlier: Version,
+        written: list[Layout],
+        axes: Mapping[str, np.ndarray],
+        unreadable: Collection[str],
+    ) -> "Archiver":
         """An array that is extended in its place loses nothing, and a share follows from the others."""
         new = {layout.name: layout for layout in written}
         old = {
@@ -79,11 +88,12 @@ class Archiver:
             for name, layout in earlier.layouts.items()
             if is_tiled(earlier.kind, layout.variable)
             and not layout.variable.is_share
+            and not any(own in unreadable for own in (name, *layout.variable.dims))
             and not (name in new and new[name].generation == layout.generation)
         }
         dims = {dim for layout in old.values() for dim in layout.variable.dims}
         places = {dim: positions(earlier.read(dim), axes.get(dim, np.empty(0))) for dim in dims}
-        return cls(lease, earlier.vintage, old, new, places)
+        return cls(folder, earlier.vintage, old, new, places)
 
     def regions(self) -> Iterator[Region]:
         for dims, layout in {layout.variable.dims: layout for layout in self.old.values()}.items():
@@ -94,7 +104,7 @@ class Archiver:
                     yield Region(dims, top, min(top + height, rows), left, min(left + width, columns))
 
     def save(self, region: Region) -> Replaced | None:
-        folder, arrays, names = self.lease.folder, dict[str, np.ndarray](), []
+        folder, arrays, names = self.folder, dict[str, np.ndarray](), []
         own = np.arange(region.top, region.bottom), np.arange(region.left, region.right)
         rows, columns = (self.places[dim][at] for dim, at in zip(region.dims, own, strict=True))
         is_removed = (rows < 0)[:, None] | (columns < 0)
@@ -112,22 +122,33 @@ class Archiver:
                 touched |= changed
         if not names:
             return None
-        self.lease.check()
-        folder.put({place(self.vintage, region.file): pack(arrays)})
-        return Replaced(region, names, int(touched.sum()))
+        content = pack(arrays)
+        folder.put({place(self.vintage, region.file): content})
+        return Replaced(region, names, int(touched.sum()), zlib.crc32(content))
+
+    def save_all(self) -> list[Replaced]:
+        return [part for part in map(self.save, self.regions()) if part]
 
 
-def record(earlier: Version, lost: Mapping[str, np.ndarray], replaced: list[Replaced]) -> dict[str, bytes]:
+def record(
+    earlier: Version, small: Mapping[str, np.ndarray], replaced: list[Replaced], unreadable: Collection[str]
+) -> dict[str, bytes]:
     """The files that complete the vintage. It names its parts, so a leftover of a failed run is never read."""
+    files = {SMALL: pack(small)}
+    if history := earlier.history():
+        files[HISTORY] = gzip.compress(history, compresslevel=1, mtime=0)
+    checksums = {name: zlib.crc32(content) for name, content in files.items()}
     content = {
         "attributes": earlier.attributes
         if "published" in earlier.attributes
         else earlier.attributes | _file_time(earlier),
         "arrays": earlier.arrays,
-        "small": list(lost),
-        "replaced": sorted(replaced),
+        "small": list(small),
+        "replaced": sorted((part.region, part.variables, part.cells) for part in replaced),
+        "checksums": checksums | {part.region.file: part.checksum for part in replaced},
+        "unreadable": sorted(unreadable),
     }
-    files = {RECORD: gzip.compress(json.dumps(content).encode(), mtime=0), SMALL: pack(lost)}
+    files[RECORD] = gzip.compress(json.dumps(content).encode(), mtime=0)
     return {place(earlier.vintage, name): data for name, data in files.items()}
 
 

@@ -5,9 +5,12 @@ published one and the one before it both stay whole while a third is written.
 """
 
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass
+import re
+import zlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cache
+from itertools import product
 from typing import Any, NamedTuple
 
 import numcodecs
@@ -16,8 +19,9 @@ import zarr
 from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
 
-from sysrisk_dask.errors import InputError
+from sysrisk_dask.errors import DamagedError
 from sysrisk_dask.schema import Status, Variable
+from sysrisk_dask.store.checksums import Checksums, ManifestFile
 from sysrisk_dask.store.folder import Folder
 
 
@@ -37,6 +41,7 @@ _ENCODINGS = {
 _KEYS = (("default", "/"), ("default", "."), ("v2", "."))
 SLOTS = len(_KEYS)
 _ZSTD_LEVEL = 1
+Corner = tuple[int, ...]  # the position of a chunk's first value
 
 
 @dataclass(frozen=True)
@@ -48,9 +53,12 @@ class Layout:
     shape: tuple[int, ...]
     chunks: tuple[int, ...]
     generation: int = 0
+    manifest: ManifestFile | None = field(default=None, compare=False)  # if it is published, and has one
 
     @classmethod
-    def described(cls, name: str, metadata: Mapping[str, Any], generation: int) -> "Layout":
+    def described(
+        cls, name: str, metadata: Mapping[str, Any], generation: int, manifest: ManifestFile | None
+    ) -> "Layout":
         """From Zarr's metadata of an array that this package wrote."""
         attributes = dict(metadata["attributes"])
         dtype = next(kind for kind, own in _ENCODINGS.items() if own.zarr_type == metadata["data_type"])
@@ -58,9 +66,9 @@ class Layout:
         is_share = attributes.pop("follows_from_totals", name == "srisk_share")  # the one such array of format 1
         variable = Variable(tuple(metadata["dimension_names"]), unit, meaning, dtype, attributes, is_share)
         chunks = metadata["chunk_grid"]["configuration"]["chunk_shape"]
-        return cls(name, variable, tuple(metadata["shape"]), tuple(chunks), generation)
+        return cls(name, variable, tuple(metadata["shape"]), tuple(chunks), generation, manifest)
 
-    def encode(self, corner: tuple[int, ...], values: np.ndarray) -> dict[str, bytes]:
+    def encode(self, corner: Corner, values: np.ndarray) -> dict[str, bytes]:
         """The file of the chunk that starts at `corner`."""
         owned = self.extent(corner)
         # Two tasks that shared a chunk would overwrite each other's part of it, with no error.
@@ -68,16 +76,47 @@ class Layout:
             raise AssertionError(f"{self.name}: {values.shape} at {corner} is not a whole chunk of {self.chunks}")
         chunk = self.blank(self.chunks)
         chunk[tuple(map(slice, owned))] = values
-        raw = numcodecs.VLenUTF8().encode(chunk.ravel()) if self.variable.dtype == "text" else chunk.view(np.uint8)
-        return {self.key(corner): numcodecs.Zstd(_ZSTD_LEVEL).encode(raw)}
+        return {self.key(corner): numcodecs.Zstd(_ZSTD_LEVEL, checksum=True).encode(self._bytes(chunk))}
 
-    def read(self, folder: Folder, corner: tuple[int, ...]) -> np.ndarray:
+    def write(self, folder: Folder, corner: Corner, values: np.ndarray) -> Checksums:
+        folder.put(self.encode(corner, values))
+        return {self.key(corner): self.checksum(values)}
+
+    def checksum(self, values: np.ndarray) -> int:
+        return zlib.crc32(self._bytes(values))
+
+    def recorded_checksum(self, corner: Corner) -> int | None:
+        return self.manifest.of_chunk(self.key(corner)) if self.manifest else None
+
+    def _bytes(self, values: np.ndarray) -> Any:
+        flat = np.ascontiguousarray(values, self.dtype).ravel()
+        return numcodecs.VLenUTF8().encode(flat) if self.variable.dtype == "text" else flat.view(np.uint8)
+
+    def read(self, folder: Folder, corner: Corner) -> np.ndarray:
         """A chunk, which need not be published yet."""
-        if (packed := folder.get(self.key(corner))) is None:
-            raise lost_chunk(folder.url, self.key(corner))
-        raw, is_text = numcodecs.Zstd().decode(packed), self.variable.dtype == "text"
-        chunk = numcodecs.VLenUTF8().decode(raw) if is_text else np.frombuffer(raw, self.dtype)
-        return chunk.reshape(self.chunks)[tuple(map(slice, self.extent(corner)))]
+        return self.decode(folder, corner, folder.get(self.key(corner)))
+
+    def decode(self, folder: Folder, corner: Corner, packed: bytes | None) -> np.ndarray:
+        key = self.key(corner)
+        if packed is None:
+            raise damaged(folder, f"it lacks the chunk {key}")
+        try:
+            raw = numcodecs.Zstd().decode(packed)
+            flat = numcodecs.VLenUTF8().decode(raw) if self.variable.dtype == "text" else np.frombuffer(raw, self.dtype)
+            values = flat.reshape(self.chunks)[tuple(map(slice, self.extent(corner)))]
+        except (RuntimeError, ValueError, MemoryError, OverflowError, SystemError):
+            raise damaged(folder, f"the chunk {key} is cut or corrupt") from None
+        recorded = self.recorded_checksum(corner)
+        if recorded is not None and recorded != self.checksum(values):
+            raise damaged(folder, f"the chunk {key} holds other values than were published")
+        return values
+
+    def corners(self) -> Iterator[Corner]:
+        return product(*(range(0, end, size) for end, size in zip(self.shape, self.chunks, strict=True)))
+
+    def corner_of(self, key: str) -> Corner:
+        index = re.findall(r"\d+", key.removeprefix(self.name))
+        return tuple(int(at) * size for at, size in zip(index, self.chunks, strict=True))
 
     def take(self, folder: Folder, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """The values of a table at these positions. A position of −1 gives blanks."""
@@ -98,12 +137,12 @@ class Layout:
     def blank(self, shape: tuple[int, ...]) -> np.ndarray:
         return np.full(shape, _ENCODINGS[self.variable.dtype].fill, self.dtype)
 
-    def key(self, corner: tuple[int, ...]) -> str:
+    def key(self, corner: Corner) -> str:
         index = [str(at // size) for at, size in zip(corner, self.chunks, strict=True)]
         kind, separator = _KEYS[self.generation % SLOTS]
         return f"{self.name}/{separator.join(['c', *index] if kind == 'default' else index)}"
 
-    def extent(self, corner: tuple[int, ...]) -> tuple[int, ...]:
+    def extent(self, corner: Corner) -> tuple[int, ...]:
         return tuple(min(size, end - at) for at, size, end in zip(corner, self.chunks, self.shape, strict=True))
 
 
@@ -123,8 +162,14 @@ def are_same(one: np.ndarray, other: np.ndarray) -> bool:
     return one.shape == other.shape and not differ(one, other).any()
 
 
-def lost_chunk(url: str, key: str) -> InputError:
-    return InputError(f"{url} is damaged: it lacks the chunk {key}; restore it, or write it again to a new place")
+MENDING = (
+    "Copy it back from a backup, or run the command that writes this store with --replace, on the whole input. "
+    "`sysrisk verify` lists all damage"
+)
+
+
+def damaged(folder: Folder, fault: str, cure: str = MENDING) -> DamagedError:
+    return DamagedError(f"{folder.url} is damaged: {fault}. {cure}")
 
 
 def group_metadata(layouts: list[Layout], attributes: Mapping[str, Any], coordinates: set[str]) -> dict[str, Any]:
@@ -152,7 +197,7 @@ def group_metadata(layouts: list[Layout], attributes: Mapping[str, Any], coordin
 def _array_metadata(dtype: str) -> dict[str, Any]:
     """Zarr's own words for the type, the fill value and the codecs. Asking it once for each array is slow."""
     encoding, files = _ENCODINGS[dtype], dict[str, Any]()
-    codec = ZstdCodec(level=_ZSTD_LEVEL)
+    codec = ZstdCodec(level=_ZSTD_LEVEL, checksum=True)
     zarr.create_array(
         MemoryStore(files), shape=(1,), dtype=encoding.stored, fill_value=encoding.fill, compressors=codec
     )

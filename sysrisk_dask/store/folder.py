@@ -8,9 +8,11 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
-from sysrisk_dask.errors import RunError
+from sysrisk_dask.errors import LockLostError, RunError
 from sysrisk_dask.notes import log
 from sysrisk_dask.store.access import Result, filesystem, is_s3, patiently
+
+Guard = Callable[[], None]
 
 PARTIAL = ".sysrisk-partial"
 _KEYS_PER_DELETE = 1000  # the most that S3 takes
@@ -23,8 +25,8 @@ class Folder:
 
     url: str
     patience: float | None = field(default=None, compare=False)  # seconds of an outage to ride out, if not the usual
-    # Raises if a write that had to wait may no longer be made.
-    guard: Callable[[], None] | None = field(default=None, compare=False, repr=False)
+    # Called just before each write and delete. It raises if the writer has lost its lock.
+    guard: Guard | None = field(default=None, compare=False, repr=False)
 
     @classmethod
     def at(cls, url: str | os.PathLike[str]) -> "Folder":
@@ -39,26 +41,28 @@ class Folder:
     def __truediv__(self, key: str) -> "Folder":
         return Folder(f"{self.url}/{key}", self.patience, self.guard)
 
+    def check_guard(self) -> None:
+        if self.guard:
+            self.guard()
+
     def get(self, key: str) -> bytes | None:
         return self._do("read", lambda fs, root: _read(fs, f"{root}/{key}"))
 
     def put(self, files: Mapping[str, bytes], exclusive: bool = False) -> None:
         """Write each file whole or not at all. With `exclusive`, an existing one raises FileExistsError."""
-        is_retry = False
 
         def write(fs: Any, root: str) -> None:
-            nonlocal is_retry
-            if is_retry and self.guard:
-                self.guard()
-            is_retry, paths = True, {f"{root}/{key}": data for key, data in files.items()}
+            paths = {f"{root}/{key}": data for key, data in files.items()}
             if self.is_local:
                 for path, data in paths.items():
-                    _write_local(path, data, exclusive)
+                    _write_local(path, data, exclusive, self.check_guard)
             elif exclusive:
                 for path, data in paths.items():
+                    self.check_guard()
                     _create_remote(fs, path, data)
             elif paths:
-                fs.pipe(paths)
+                self.check_guard()
+                fs.pipe(paths)  # all at the same time
 
         try:
             self._do("write to", write)
@@ -94,9 +98,11 @@ class Folder:
         remove = _remove_local if self.is_local else _remove_s3 if is_s3(self.url) else _remove_remote
         with one_warning_of_leftovers(self) as reasons:
             try:
-                reasons += self._do("delete from", lambda fs, root: remove(fs, root, keys))
+                reasons += self._do("delete from", lambda fs, root: remove(fs, root, keys, self.check_guard))
             except FileNotFoundError:
                 pass
+            except LockLostError:
+                raise
             except RunError as error:
                 reasons.append(str(error).split(". ")[0])
 
@@ -142,24 +148,28 @@ def _create_remote(fs: Any, path: str, data: bytes) -> None:
             raise FileExistsError(path) from None
 
 
-def _remove_s3(fs: Any, root: str, keys: list[str]) -> list[str]:
+def _remove_s3(fs: Any, root: str, keys: list[str], guard: Guard) -> list[str]:
     """Not through `rm`, which drops the refusals of single keys that come in a reply of 200."""
     bucket, reasons = fs.split_path(root)[0], []
     for start in range(0, len(keys), _KEYS_PER_DELETE):
         objects = [{"Key": fs.split_path(f"{root}/{key}")[1]} for key in keys[start : start + _KEYS_PER_DELETE]]
+        guard()
         reply = fs.call_s3("delete_objects", Bucket=bucket, Delete={"Objects": objects, "Quiet": True})
         reasons += [error.get("Code", "refused") for error in reply.get("Errors", [])]
     return [reason for reason in reasons if reason != "NoSuchKey"]
 
 
-def _remove_remote(fs: Any, root: str, keys: list[str]) -> list[str]:
-    fs.rm([f"{root}/{key}" for key in keys])
+def _remove_remote(fs: Any, root: str, keys: list[str], guard: Guard) -> list[str]:
+    for start in range(0, len(keys), _KEYS_PER_DELETE):
+        guard()
+        fs.rm([f"{root}/{key}" for key in keys[start : start + _KEYS_PER_DELETE]])
     return []
 
 
-def _remove_local(_: Any, root: str, keys: list[str]) -> list[str]:
+def _remove_local(_: Any, root: str, keys: list[str], guard: Guard) -> list[str]:
     paths, reasons = [f"{root}/{key}" for key in keys], []
     for path in paths:
+        guard()
         try:
             with suppress(FileNotFoundError):
                 os.remove(path)
@@ -185,23 +195,25 @@ def _kept(directory: str) -> bool:
     return False
 
 
-def _write_local(path: str, data: bytes, exclusive: bool) -> None:
+def _write_local(path: str, data: bytes, exclusive: bool, guard: Guard) -> None:
     try:
         os.makedirs(os.path.dirname(path), exist_ok=True)
     except FileExistsError:
         raise NotADirectoryError(f"{os.path.dirname(path)} is a file") from None
     # Hard links would make an exclusive write atomic too, but many shared volumes have none.
     target = path if exclusive else partial_name(path)
-    with open(target, "xb", buffering=0) as file:
-        try:
+    file = open(target, "xb", buffering=0)  # noqa: SIM115, since only a file that was made here may be removed below
+    try:
+        with file:
             view = memoryview(data)
             while view:
                 view = view[file.write(view) :]
             # Without this, a machine that loses power can keep the name and lose the content.
             os.fsync(file.fileno())
-        except OSError:
-            file.close()
+        guard()
+    except (OSError, RunError):
+        with suppress(FileNotFoundError):
             os.remove(target)
-            raise
+        raise
     if not exclusive:
         os.replace(target, path)

@@ -9,8 +9,8 @@ import xarray as xr
 from zarr.abc.store import Store
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
-from sysrisk_dask.errors import InputError
-from sysrisk_dask.store.arrays import lost_chunk, slot_of
+from sysrisk_dask.errors import DamagedError, InputError
+from sysrisk_dask.store.arrays import Layout, slot_of
 from sysrisk_dask.store.folder import Folder, patiently
 from sysrisk_dask.store.version import Kind, Version
 
@@ -48,7 +48,7 @@ def _open(version: Version, lazy: bool) -> xr.Dataset:
         LocalStore(folder.url, read_only=True) if folder.is_local else FsspecStore.from_url(folder.url, read_only=True)
     )
     if not version.is_copy:
-        files = _Guarded(files, version.bare())
+        files = _Guarded(files, version.bare(), version.layouts)
     options: dict[str, Any] = {"chunks": {} if lazy else None, "consolidated": bool(version.arrays)}
     store = patiently(folder.url, "read", lambda: xr.open_zarr(files, zarr_format=3, **options))
     store.encoding["source"] = folder.url
@@ -56,14 +56,14 @@ def _open(version: Version, lazy: bool) -> xr.Dataset:
 
 
 class _Guarded(WrapperStore[Store]):
-    """Refuses a missing chunk, which Zarr would read as NaN, and one that may be of a later version."""
+    """Refuses a damaged chunk by name, a missing one, which Zarr would read as NaN, and one of a later version."""
 
-    def __init__(self, store: Store, version: Version) -> None:
+    def __init__(self, store: Store, version: Version, layouts: dict[str, Layout]) -> None:
         super().__init__(store)
-        self._version, self._checked = version, dict[str, float]()
+        self._version, self._layouts, self._checked = version, layouts, dict[str, float]()
 
     def _with_store(self, store: Store) -> "_Guarded":
-        return _Guarded(store, self._version)
+        return _Guarded(store, self._version, self._layouts)
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         try:
@@ -75,12 +75,17 @@ class _Guarded(WrapperStore[Store]):
             data = await asyncio.to_thread(self._version.folder.get, key)
             found = None if data is None else prototype.buffer.from_bytes(data)
         name, _, rest = key.partition("/")
-        if slot_of(rest) is None:
-            return found
-        if found is None or abs(time.time() - self._checked.get(name, 0)) > _TRUSTED_SECONDS:
-            started = time.time()
-            await asyncio.to_thread(self._version.check_readable, name, found is None)
-            self._checked[name] = started
-        if found is None:
-            raise lost_chunk(self._version.folder.url, key)
+        if name in self._layouts and slot_of(rest) is not None and not byte_range:
+            await asyncio.to_thread(self._check, self._layouts[name], key, None if found is None else found.to_bytes())
         return found
+
+    def _check(self, layout: Layout, key: str, packed: bytes | None) -> None:
+        try:
+            layout.decode(self._version.folder, layout.corner_of(key), packed)
+        except DamagedError:
+            self._version.check_readable(layout.name, is_lost=True)
+            raise
+        started = time.time()
+        if abs(started - self._checked.get(layout.name, 0)) > _TRUSTED_SECONDS:
+            self._version.check_readable(layout.name)
+            self._checked[layout.name] = started

@@ -13,13 +13,14 @@ from typing import Any
 
 import psutil
 
-from sysrisk_dask.errors import RunError
+from sysrisk_dask.errors import LockLostError, RunError
 from sysrisk_dask.notes import log
 from sysrisk_dask.store.folder import Folder, one_warning_of_leftovers
 
 LOCK = "_run/lock"
 _RENEW_SECONDS = 3.0
 _EXPIRE_SECONDS = 30.0
+_LATE_SECONDS = 25.0
 _SETTLE_SECONDS = 0.5
 _RELEASE_SECONDS = 5.0  # of an outage; after that, the lock is left to expire
 _HELD: set[str] = set()  # the tokens of the runs that are under way in this process
@@ -31,17 +32,22 @@ class Lease:
     token: str
 
     def check(self) -> None:
-        """Called before each write, so that the workers of a lost run cannot touch its successor's chunks."""
         if _holder(self.folder.get(LOCK)).get("token") != self.token:
-            raise RunError(f"another run has taken over {self.folder.url}; this one stops")
+            raise taken_over(self.folder)
+
+
+def taken_over(folder: Folder) -> LockLostError:
+    return LockLostError(f"another run has taken over {folder.url}; this one stops")
 
 
 @contextmanager
 def leased(folder: Folder) -> Iterator[Lease]:
-    """Also proves, before anything is computed, that the store can be listed, written and read."""
+    """The lease's folder checks the lock before every write and delete, in whichever process it is used.
+
+    Taking the lock also proves, before anything is computed, that the store can be listed, written and read.
+    """
     token, process = uuid.uuid4().hex, psutil.Process()
     me = {"token": token, "machine": _machine(), "pid": process.pid, "started": process.create_time()}
-    # An outage can outlast the lock, so a write that is tried again checks it again.
     lease = Lease(replace(folder, guard=Lease(folder, token).check), token)
     done = threading.Event()
 
@@ -50,8 +56,12 @@ def leased(folder: Folder) -> Iterator[Lease]:
         while not done.wait(_RENEW_SECONDS):
             # Nothing may end this thread. If the trouble lasts, the run's next write reports it.
             with suppress(Exception):
+                started = time.time()
                 Lease(once, token).check()
                 once.put({LOCK: json.dumps(me | {"renewed": time.time()}).encode()})
+                if time.time() - started > _LATE_SECONDS:
+                    # The lock may have expired between the check and the write, and another run may have published.
+                    once.put({LOCK: json.dumps({"released": token}).encode()})
 
     (folder / LOCK).files()  # a role that may not list fails here, and not when the run tidies up
     thread = threading.Thread(target=renew, daemon=True)

@@ -10,8 +10,8 @@ import xarray as xr
 from sysrisk_dask.errors import InputError, listing
 from sysrisk_dask.schema import PANEL, TRUE_PARAMETERS
 from sysrisk_dask.settings.job import StoreSettings
-from sysrisk_dask.store.archive import Archiver, announce_vintage
-from sysrisk_dask.store.draft import drafting
+from sysrisk_dask.store.checksums import Checksums
+from sysrisk_dask.store.draft import Content, Draft, drafting, scratch_draft
 from sysrisk_dask.store.fingerprint import digest, series_fingerprints
 from sysrisk_dask.store.folder import Folder
 from sysrisk_dask.store.group import open_store
@@ -60,41 +60,52 @@ def write_panel(
     `FIRMS_PER_CHUNK` firms.
     """
     panel, settings = completed(panel), settings or StoreSettings()
-    with drafting(Folder.at(out), "panel", PANEL) as draft:
+    with drafting(Folder.at(out), "panel", PANEL, replace) as draft:
         revisions = Revisions(open_store(out, "panel", lazy=False)) if draft.earlier and not replace else None
         if revisions and settings.on_revision != "refuse":
             panel, revisions = completed(merged(revisions.earlier, panel, settings.on_revision, out)), None
-        firms = panel.sizes["firm"]
-        starts = range(0, firms, FIRMS_PER_CHUNK)
-        large = [str(name) for name in panel.variables if is_chunked(str(name))]
-        small = {str(name): _plain(array.values) for name, array in panel.variables.items() if name not in large}
-        if blocks is None:
-            blocks = ({name: panel[name][:, at : at + FIRMS_PER_CHUNK].values for name in large} for at in starts)
+        draft.publish(panel_content(draft, panel, blocks, revisions), settings.keep_vintages)
 
-        layouts, prints = {}, []
-        for start, block in zip(starts, blocks, strict=True):
-            if revisions:
-                part = panel.drop_vars(large).isel(firm=slice(start, start + FIRMS_PER_CHUNK))
-                revisions.compare(part.assign({name: (PANEL[name].dims, values) for name, values in block.items()}))
-                if revisions.found:
-                    continue
-            for name, values in block.items():
-                layouts[name] = draft.layout(name, (len(values), firms), (max(1, len(values)), FIRMS_PER_CHUNK))
-                draft.folder.put(layouts[name].encode((0, start), values))
-                if values.dtype.kind == "f":
-                    prints.append(series_fingerprints(small[PANEL[name].dims[0]], values).tolist())
+
+def stage_panel(panel: xr.Dataset, folder: Folder) -> None:
+    """Write a run's own copy of data that are in no store, for its workers to read."""
+    draft = scratch_draft(folder, "panel", PANEL)
+    draft.publish(panel_content(draft, completed(panel)))
+
+
+def panel_content(
+    draft: Draft,
+    panel: xr.Dataset,
+    blocks: Iterable[Mapping[str, np.ndarray]] | None = None,
+    revisions: Revisions | None = None,
+) -> Content:
+    """Write the panel's chunks. With `revisions`, any number that differs from the earlier panel's is refused."""
+    firms = panel.sizes["firm"]
+    starts = range(0, firms, FIRMS_PER_CHUNK)
+    large = [str(name) for name in panel.variables if is_chunked(str(name))]
+    small = {str(name): _plain(array.values) for name, array in panel.variables.items() if name not in large}
+    if blocks is None:
+        blocks = ({name: panel[name][:, at : at + FIRMS_PER_CHUNK].values for name in large} for at in starts)
+
+    layouts, prints, checksums = {}, [], Checksums()
+    for start, block in zip(starts, blocks, strict=True):
         if revisions:
-            revisions.refuse_any(small["firm"], out)
+            part = panel.drop_vars(large).isel(firm=slice(start, start + FIRMS_PER_CHUNK))
+            revisions.compare(part.assign({name: (PANEL[name].dims, values) for name, values in block.items()}))
+            if revisions.found:
+                continue
+        for name, values in block.items():
+            layouts[name] = draft.layout(name, (len(values), firms), (max(1, len(values)), FIRMS_PER_CHUNK))
+            checksums |= layouts[name].write(draft.folder, (0, start), values)
+            if values.dtype.kind == "f":
+                prints.append(series_fingerprints(small[PANEL[name].dims[0]], values).tolist())
+    if revisions:
+        revisions.refuse_any(small["firm"], draft.folder.url)
 
-        prints.append(series_fingerprints(small["date"], small["market_return"]).tolist())
-        attributes = {key: panel.attrs[key] for key in _ATTRIBUTES if key in panel.attrs}
-        attributes["fingerprint"] = digest(small["firm"].tolist(), prints)
-        replaced = []
-        if draft.earlier:
-            archiver = Archiver.of(draft.lease, draft.earlier, list(layouts.values()), small)
-            replaced = [part for part in map(archiver.save, archiver.regions()) if part]
-        version = draft.publish(list(layouts.values()), small, attributes, replaced, settings.keep_vintages)
-        announce_vintage(draft.earlier, version, replaced)
+    prints.append(series_fingerprints(small["date"], small["market_return"]).tolist())
+    attributes = {key: panel.attrs[key] for key in _ATTRIBUTES if key in panel.attrs}
+    attributes["fingerprint"] = digest(small["firm"].tolist(), prints)
+    return Content(list(layouts.values()), checksums, small, attributes)
 
 
 def _plain(values: np.ndarray) -> np.ndarray:

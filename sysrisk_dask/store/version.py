@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,10 +14,14 @@ import pandas as pd
 from sysrisk_dask.errors import InputError
 from sysrisk_dask.schema import FORMAT_VERSION
 from sysrisk_dask.store.arrays import SLOTS, Layout
+from sysrisk_dask.store.checksums import ManifestFile
+from sysrisk_dask.store.fingerprint import digest
 from sysrisk_dask.store.folder import Folder
 
 Kind = Literal["panel", "results"]
 ROOT = "zarr.json"
+HISTORY = "_run/history-"
+COPIES = "_input"  # of results: the folder with a copy of their input
 
 
 @dataclass(frozen=True)
@@ -94,7 +99,27 @@ class Version:
 
     @cached_property
     def layouts(self) -> dict[str, Layout]:
-        return {name: Layout.described(name, own, self.generations[name]) for name, own in self.arrays.items()}
+        return {
+            name: Layout.described(name, own, self.generations[name], self.manifest)
+            for name, own in self.arrays.items()
+        }
+
+    @property
+    def manifest(self) -> ManifestFile | None:
+        """Releases up to 0.2.0 wrote none."""
+        name = self.attributes.get("checksums")
+        return ManifestFile(Folder(self.folder.url), name) if name else None
+
+    @property
+    def history_key(self) -> str:
+        """Format 1 named the file after the fingerprint."""
+        return history_key(self.attributes.get("history", self.attributes["fingerprint"]))
+
+    def history(self) -> bytes | None:
+        """What the next update needs to know of this version's input. None if that is gone or damaged."""
+        content = self.folder.get(self.history_key)
+        is_damaged = "history" in self.attributes and digest(content) != self.attributes["history"]
+        return None if is_damaged else content
 
     def bare(self) -> "Version":
         """Enough for `check_readable`, and small enough to go with every Dask task."""
@@ -122,6 +147,16 @@ class Version:
             f"{self.folder.url} has been updated since this Dataset was opened; open the store again"
             + (f". The figures that it had are vintage {self.vintage}" if kept else "")
         )
+
+
+def history_key(name: str) -> str:
+    return f"{HISTORY}{name}.json"
+
+
+def split_vintage(url: str) -> tuple[str, int | None]:
+    """An address such as panel.zarr@3 is vintage 3 of that store, unless a file has that very name."""
+    found = re.fullmatch(r"(.+)@(\d+)", url)
+    return (found[1], int(found[2])) if found and not os.path.exists(url) else (url, None)
 
 
 def store_kind(url: str | os.PathLike[str]) -> Kind | None:

@@ -2,8 +2,10 @@
 
 import gzip
 import json
+import zlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -11,10 +13,11 @@ import dask.array
 import numpy as np
 import xarray as xr
 
-from sysrisk_dask.errors import InputError
-from sysrisk_dask.store.archive import RECORD, SMALL, Region, Replaced, is_tiled, place
-from sysrisk_dask.store.arrays import attributes_of
+from sysrisk_dask.errors import DamagedError, InputError
+from sysrisk_dask.store.archive import HISTORY, RECORD, SMALL, Region, Replaced, is_tiled, place
+from sysrisk_dask.store.arrays import attributes_of, damaged
 from sysrisk_dask.store.bundle import unpack
+from sysrisk_dask.store.checksums import Checksums
 from sysrisk_dask.store.folder import Folder
 from sysrisk_dask.store.version import Version, positions
 
@@ -27,6 +30,8 @@ class Vintage:
     version: Version
     small: list[str]  # the small arrays in which the next differs
     replaced: list[Replaced]
+    checksums: Checksums = field(default_factory=dict)  # of its files, by name. Release 0.2.0 wrote none
+    unreadable: list[str] = field(default_factory=list)  # the arrays that were damaged when the next replaced it
 
     @classmethod
     def of(cls, latest: Version, number: int) -> "Vintage":
@@ -36,13 +41,23 @@ class Vintage:
                 if latest.oldest_vintage < latest.vintage
                 else f"only {latest.vintage}"
             )
-            why = "it was pruned by keep_vintages" if number < latest.oldest_vintage else "`sysrisk inspect` lists them"
+            why = (
+                "it was pruned by keep_vintages"
+                if 0 < number < latest.oldest_vintage
+                else "`sysrisk inspect` lists them"
+            )
             raise InputError(f"{latest.folder.url} has no vintage {number}, but {span}; {why}")
         if number == latest.vintage:
             return cls(latest, [], [])
-        record = json.loads(gzip.decompress(_file(latest.folder, number, RECORD)))
+        record = json.loads(_unzipped(latest.folder, number, RECORD))
         replaced = [Replaced(Region(tuple(dims), *edges), *rest) for (dims, *edges), *rest in record["replaced"]]
-        return cls(Version(latest.folder, record["attributes"], record["arrays"]), record["small"], replaced)
+        version = Version(latest.folder, record["attributes"], record["arrays"])
+        return cls(version, record["small"], replaced, record.get("checksums", {}), record.get("unreadable", []))
+
+    def history(self) -> bytes | None:
+        if HISTORY not in self.checksums:
+            return self.version.history()  # which only the latest still has
+        return _unzipped(self.version.folder, self.version.vintage, HISTORY)
 
 
 def vintages(latest: Version, first: int | None = None) -> list[Vintage]:
@@ -51,9 +66,15 @@ def vintages(latest: Version, first: int | None = None) -> list[Vintage]:
     return [Vintage.of(latest, number) for number in (first, *range(first + 1, latest.vintage + 1))]
 
 
-def dates_by_vintage(kept: list[Vintage]) -> list[np.ndarray]:
-    chain = _Chain(kept)
-    return [chain.small(at, "date") for at in range(len(kept))]
+def dates_by_vintage(kept: list[Vintage]) -> list[np.ndarray | None]:
+    """None for a vintage whose dates were lost to damage."""
+    chain, dates = _Chain(kept), list[np.ndarray | None]()
+    for at in range(len(kept)):
+        try:
+            dates.append(chain.small(at, "date"))
+        except DamagedError:
+            dates.append(None)
+    return dates
 
 
 def open_vintage(latest: Version, number: int, shares: Shares | None = None) -> xr.Dataset:
@@ -95,6 +116,7 @@ class _Chain:
         """As the vintage at that place in the chain had it."""
         last = len(self.vintages) - 1
         at = next((at for at in range(first, last) if name in self.vintages[at].small), last)
+        self._refuse_unreadable(self.vintages[first : at + 1], [name])
         if (at, name) not in self._read:
             version = self.vintages[at].version
             self._read[at, name] = _bundle(version, SMALL)[name] if at < last else _checked(version, name, version.read)
@@ -102,6 +124,7 @@ class _Chain:
 
     def block(self, name: str, spans: tuple[slice, ...]) -> np.ndarray:
         own, latest = self.vintages[0].version.layouts[name], self.vintages[-1].version
+        self._refuse_unreadable(self.vintages, [name, *own.variable.dims])
         labels = {dim: self.small(0, dim)[span] for dim, span in zip(own.variable.dims, spans, strict=True)}
         values = own.blank(tuple(map(len, labels.values())))
         if name in latest.layouts:
@@ -113,6 +136,14 @@ class _Chain:
                 for region in regions:
                     _put_back(values, rows - region.top, columns - region.left, vintage.version, region, name)
         return values
+
+    def _refuse_unreadable(self, needed: list[Vintage], names: list[str]) -> None:
+        for vintage in needed:
+            if lost := [name for name in names if name in vintage.unreadable]:
+                raise DamagedError(
+                    f"{vintage.version.folder.url} has lost {lost[0]} of vintage {vintage.version.vintage} and "
+                    "earlier ones, since it was damaged when it was replaced. Only a backup still has it"
+                )
 
     def _places(self, at: int, labels: Mapping[str, np.ndarray]) -> list[np.ndarray]:
         return [positions(own, self.small(at, dim)) for dim, own in labels.items()]
@@ -184,13 +215,27 @@ def _bundle(version: Version, file: str) -> dict[str, np.ndarray]:
 @lru_cache(maxsize=16)
 def _unpacked(folder: Folder, number: int, file: str, identity: object) -> dict[str, np.ndarray]:
     """Each variable of a region comes from the same file. `identity` tells stores apart that had the same place."""
-    return unpack(_file(folder, number, file))
+    arrays = unpack(_file(folder, number, file))
+    if arrays is None:
+        raise damaged_vintage(folder, number, f"{place(number, file)} is cut or corrupt")
+    return arrays
+
+
+def _unzipped(folder: Folder, number: int, file: str) -> bytes:
+    packed = _file(folder, number, file)
+    with suppress(OSError, EOFError, zlib.error):
+        if content := gzip.decompress(packed):
+            return content
+    raise damaged_vintage(folder, number, f"{place(number, file)} is cut or corrupt")
 
 
 def _file(folder: Folder, number: int, file: str) -> bytes:
     if (content := folder.get(place(number, file))) is None:
-        raise InputError(
-            f"{folder.url} lacks {place(number, file)}. If vintage {number} was pruned meanwhile, open the store "
-            "again; otherwise restore the file"
-        )
+        fault = f"it lacks {place(number, file)}. If vintage {number} was pruned meanwhile, open the store again"
+        raise damaged_vintage(folder, number, fault)
     return content
+
+
+def damaged_vintage(folder: Folder, number: int, fault: str) -> DamagedError:
+    cure = f"Copy the file back from a backup, or give up vintage {number} and those before it with --keep-vintages"
+    return damaged(folder, fault, cure)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import pandas as pd
 
 from sysrisk_dask.engine.firm_tables import left_out
-from sysrisk_dask.engine.inputs import Source
+from sysrisk_dask.engine.inputs import Source, store_named
 from sysrisk_dask.errors import InputError, listing
 from sysrisk_dask.ingest import OwnTable, is_folder
 from sysrisk_dask.measures.job import Job
@@ -75,7 +75,7 @@ def _lone_table(source: Source, job: Job) -> str | pd.DataFrame | None:
     if isinstance(source, pd.DataFrame):
         return source
     is_file = isinstance(source, str | os.PathLike) and job.source and not is_folder(job.source)
-    return job.source if is_file and not str(job.source).rstrip("/").endswith(".zarr") else None
+    return job.source if is_file and not store_named(job.source) else None
 
 
 def _measures(names: Sequence[str], measure: Callable[[str], pd.DataFrame]) -> tuple[pd.DataFrame, list[str]]:
