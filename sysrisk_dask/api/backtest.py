@@ -21,7 +21,7 @@ def backtest(source: Source, **settings: Unpack[keywords.Backtest]) -> pd.DataFr
     from sysrisk_dask.measures.backtest import scores as tables
     from sysrisk_dask.measures.backtest.table import backtest_firms
 
-    job = load_job(source, settings, section="backtest")
+    job = load_job(source, settings, "backtest")
     summaries = {
         "scores": tables.scores,
         "hits": tables.hits,

@@ -44,7 +44,7 @@ def crisk(
     With `out`, the figures go to that store as those of `run` do, `replace` included, and the result is its Dataset.
     Without, the result is the table that `export` would give. docs/crisk.md explains each column and setting.
     """
-    job = load_job(source, {**settings, "out": out}, section="crisk")
+    job = load_job(source, {**settings, "out": out}, "crisk")
     if job.crisk.out:
         return run_crisk(source, job, job.crisk.out, replace)
     with scratch_store(job) as folder:

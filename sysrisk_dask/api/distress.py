@@ -19,4 +19,4 @@ def distress(source: Source, **settings: Unpack[keywords.Distress]) -> pd.DataFr
     are fitted to its CDS spreads. `table="groups"` gives those fits, and `table="days"` the daily values from
     `start` to `end`. docs/distress.md explains each column and setting, and the stand-ins for missing data.
     """
-    return measure_distress(source, load_job(source, settings, section="distress"))
+    return measure_distress(source, load_job(source, settings, "distress"))

@@ -18,16 +18,8 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from sysrisk_dask.measures.job import Job
+from sysrisk_dask.measures.job import keywords_of
 from sysrisk_dask.measures.srisk import settings as views
-from sysrisk_dask.settings.job import (
-    BaseJob,
-    BootstrapSettings,
-    DataSettings,
-    DateSettings,
-    RefitSettings,
-    StoreSettings,
-)
 from sysrisk_dask.settings.synth import SynthSettings
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -46,37 +38,20 @@ _WIDER = {
 }
 
 
-def _of_measure(name: str, *tables: str, stored: bool = False) -> Fields:
-    idle = {
-        *DateSettings.model_fields,
-        *BootstrapSettings.model_fields,
-        *RefitSettings.model_fields,
-        *(() if stored else StoreSettings.model_fields),
-    }
-    own = typing.cast(type[BaseModel], Job.model_fields[name].annotation).model_fields
-    common = {key: field for key, field in BaseJob.model_fields.items() if key not in {*idle, *own}}
-    return own | common | {table: Job.model_fields[table] for table in (name, *tables)}
-
-
 def declared() -> dict[str, Fields]:
     """By the name of their class in `keywords.py`."""
-    of_panel = {key: Job.model_fields[key] for key in ("market", "corrections", "input")}
     fields = {
-        "MakePanel": of_panel | StoreSettings.model_fields,
+        "MakePanel": keywords_of("ingest"),
         "Synth": SynthSettings.model_fields,
-        "Run": DateSettings.model_fields | DataSettings.model_fields | Job.model_fields,
+        "Run": keywords_of("run"),
         "Rank": views.RankSettings.model_fields,
         "Change": views.ChangeSettings.model_fields,
         "Export": views.QuestionSettings.model_fields,
         "Report": views.ReportSettings.model_fields,
         "Compare": views.CompareSettings.model_fields,
-        "Crisk": DateSettings.model_fields | _of_measure("crisk", stored=True),
-        "Mes": _of_measure("mes", stored=True),
-        "Backtest": _of_measure("backtest"),
-        "Regress": _of_measure("regress", "mes", "insurance", "distress"),
-        "Insurance": _of_measure("insurance"),
-        "Distress": _of_measure("distress"),
     }
+    measures = ("crisk", "mes", "backtest", "regress", "insurance", "distress")
+    fields |= {command.capitalize(): keywords_of(command) for command in measures}
     return {name: {key: x for key, x in own.items() if key not in _OWN_ARGUMENTS} for name, own in fields.items()}
 
 

@@ -24,7 +24,7 @@ def insurance(source: Source, **settings: Unpack[keywords.Insurance]) -> pd.Data
     set by `threshold`, `capital_ratio`, `maturity` and `rate`. A total `surcharge` is split by the prices, or with
     `split="srisk"` by SRISK. docs/insurance.md explains each column and setting.
     """
-    return price_insurance(source, load_job(source, settings, section="insurance"))
+    return price_insurance(source, load_job(source, settings, "insurance"))
 
 
 def insurance_price(

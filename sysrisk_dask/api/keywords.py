@@ -18,6 +18,17 @@ class MakePanel(TypedDict, total=False):
     input: Mapping[str, Any] | None
     on_revision: Literal["refuse", "recompute", "keep"] | None
     keep_vintages: Literal["none"] | int | None
+    accept_losses: bool | None
+    strict: bool | None
+    fx: PathLike | None
+    currency: str | None
+    reporting_lag: int | None
+    separate_accounts_weight: float | None
+    balance_sheet_days: int | None
+    stale_days: int | None
+    max_zero_share: float | None
+    closes_early: Mapping[str, bool] | None
+    markets: Mapping[str, Mapping[str, Any]] | None
 
 
 class Synth(TypedDict, total=False):
@@ -63,6 +74,7 @@ class Run(TypedDict, total=False):
     strict: bool | None
     on_revision: Literal["refuse", "recompute", "keep"] | None
     keep_vintages: Literal["none"] | int | None
+    accept_losses: bool | None
     workers: int | None
     scheduler: str | None
     worker_timeout: float | None
@@ -177,6 +189,7 @@ class Crisk(TypedDict, total=False):
     strict: bool | None
     on_revision: Literal["refuse", "recompute", "keep"] | None
     keep_vintages: Literal["none"] | int | None
+    accept_losses: bool | None
     workers: int | None
     scheduler: str | None
     worker_timeout: float | None
@@ -236,6 +249,7 @@ class Mes(TypedDict, total=False):
     strict: bool | None
     on_revision: Literal["refuse", "recompute", "keep"] | None
     keep_vintages: Literal["none"] | int | None
+    accept_losses: bool | None
     workers: int | None
     scheduler: str | None
     worker_timeout: float | None

@@ -43,5 +43,5 @@ def mes(
     With `out`, a rolling window's figures go to that store as those of `run` do, `replace` included, and the result
     is its Dataset.
     """
-    job = load_job(source, {**settings, "out": out}, section="mes")
+    job = load_job(source, {**settings, "out": out}, "mes")
     return run_mes(source, job, job.mes.out, replace) if job.mes.out else measure_mes(source, job)

@@ -5,16 +5,15 @@ from typing import Unpack
 
 import pandas as pd
 
-import sysrisk_dask
 from sysrisk_dask.api import keywords
 from sysrisk_dask.api.documented import documented
 from sysrisk_dask.engine.inputs import Source
 from sysrisk_dask.errors import InputError
-from sysrisk_dask.measures.job import load_job
+from sysrisk_dask.measures.job import Job, load_job
 from sysrisk_dask.measures.mes.settings import MesSettings
 from sysrisk_dask.measures.mes.table import measure_mes
 from sysrisk_dask.measures.regress.settings import RegressSettings
-from sysrisk_dask.settings.load import validate
+from sysrisk_dask.settings.load import load, validate
 from sysrisk_dask.settings.window import EventSettings
 
 
@@ -28,10 +27,12 @@ def regress(
     `data` joins a table of your own to a panel, by firm. `on` is a list of names, or a list of such lists for
     several models. The result has a row for each model and term, or with `table="fitted"` for each model and firm.
     """
+    from sysrisk_dask.measures.distress.table import measure_distress
+    from sysrisk_dask.measures.insurance.table import price_insurance
     from sysrisk_dask.measures.regress.cross_section import cross_section
     from sysrisk_dask.measures.regress.table import regressions
 
-    job = load_job(source, settings, section="regress")
+    job = load_job(source, settings, "regress")
     wanted = job.regress
     models = [list(dict.fromkeys(model)) for model in wanted.on or [["mes", "leverage"]]]
     if any(wanted.outcome in model for model in models):
@@ -48,7 +49,8 @@ def regress(
     def measure(command: str) -> pd.DataFrame:
         if command == "mes":
             return measure_mes(source, job)
-        return getattr(sysrisk_dask, command)(source, start=job.mes.start, end=job.mes.end, **shared)
+        of_measure = load(Job, source, shared | {"start": job.mes.start, "end": job.mes.end}, command)
+        return (price_insurance if command == "insurance" else measure_distress)(source, of_measure)
 
     variables = list(dict.fromkeys([wanted.outcome, *(name for model in models for name in model)]))
     own = os.fspath(data) if isinstance(data, os.PathLike) else data

@@ -135,7 +135,8 @@ def compare(a: Results, b: Results | None = None, **settings: Unpack[keywords.Co
             raise InputError("there is no earlier vintage to compare with; name a second store")
         first = latest - 1
     before, after = (Side(_label(own, number), _opened(own, number)) for own, number in ((a, first), (other, second)))
-    return comparison(before, after, view, _revisions_between(before.results, after.results))
+    edits = [remark for side in (before, after) for remark in side.results.attrs.get("what_if", ())]
+    return comparison(before, after, view, [*edits, *_revisions_between(before.results, after.results)])
 
 
 def _opened(results: Results, vintage: int | None) -> xr.Dataset:
@@ -143,7 +144,13 @@ def _opened(results: Results, vintage: int | None) -> xr.Dataset:
         return open_at(results, vintage)
     if vintage not in (None, results.attrs.get("vintage", 1)):
         raise InputError("a Dataset is one vintage; give the path of its store to read another")
-    return results
+    # A caller may have edited what the figures rest on.
+    if measure_of(results) == "srisk":
+        edited = as_edited(cells.checked(results))
+    else:
+        edited = crisk_rows.as_edited(results) if measure_of(results) == "crisk" else results
+    edited.encoding = results.encoding
+    return edited
 
 
 def _asked(model: type[View], given: Results, settings: Mapping[str, Any]) -> tuple[View, xr.Dataset]:
@@ -157,10 +164,9 @@ def _asked(model: type[View], given: Results, settings: Mapping[str, Any]) -> tu
             raise InputError(
                 f"--{idle[0].replace('_', '-')} is for SRISK, and these results are of {measure_of(results)}"
             )
-        is_crisk_dataset = measure_of(results) == "crisk" and isinstance(given, xr.Dataset)
-        return view, selected(crisk_rows.as_edited(results) if is_crisk_dataset else results, view)
+        return view, selected(results, view)
     source = results.encoding.get("source")
-    results = selected(as_edited(cells.checked(results)) if isinstance(given, xr.Dataset) else results, view)
+    results = selected(results, view)
     results = with_gdp(at_capital_ratio(results, view.capital_ratio), gdp, getattr(view, "gdp_factor", 1))
     return view, results.assign_attrs(source=source)
 
@@ -186,5 +192,8 @@ def _revisions_between(a: xr.Dataset, b: xr.Dataset) -> list[str]:
     if (url := a.encoding.get("source")) is None or url != b.encoding.get("source"):
         return []
     first, last = sorted(own.attrs.get("vintage", 1) for own in (a, b))
-    between = [own.version for own in vintages(finished_version(url), first)[1 : last - first + 1]]
+    try:
+        between = [own.version for own in vintages(finished_version(url), first)[1 : last - first + 1]]
+    except InputError:  # Datasets in memory outlive their store, and its vintages
+        return []
     return [f"Vintage {own.vintage}: {line}." for own in between for line in own.attributes.get("revision", ())]

@@ -33,4 +33,6 @@ def run(
     if job.out:
         return run_srisk(source, job, job.out, replace)
     with scratch_store(job) as folder:
-        return run_srisk(source, job, folder).load(scheduler="threads")
+        results = run_srisk(source, job, folder).load(scheduler="threads")
+    del results.encoding["source"]
+    return results

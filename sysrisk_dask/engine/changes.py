@@ -42,7 +42,7 @@ class Changes:
     def between(cls, old: History, now: History, measure: Measure) -> "Changes":
         """From the fingerprints alone, so without dates. `now` is taken at the same last date."""
         # The market is compared firm by firm, so that naming the one that was inferred is no change.
-        before = measure.default_settings | old.settings | {"market": now.settings["market"]}
+        before = measure.settings.defaults | old.settings | {"market": now.settings["market"]}
         both = [firm for firm in old.firms if firm in now.firms]
         firms = {
             aspect: {firm: Change() for firm in both if old.firms[firm][at] != now.firms[firm][at]}

@@ -102,7 +102,7 @@ def histories(
     """The input's history at each of `last_dates`. `prints` are those of `block_prints`, for all firms."""
     universe, found, shared = inputs.universe, {}, shared_series(inputs, measure)
     # The currency as settled: a new listing can change the default, and must not mix two in one store.
-    settings = measure.settings | {"currency": universe.currency or None}
+    settings = measure.settings.values | {"currency": universe.currency or None}
     accepted = [row for row in inputs.corrections.rows if row.action == "accept"]
     for last_date, own in zip(last_dates, prints, strict=True):
         cutoff, series = np.datetime64(last_date), {}

@@ -14,6 +14,7 @@ from sysrisk_dask.engine.inputs import Inputs
 from sysrisk_dask.engine.measuring import MapBlocks
 from sysrisk_dask.engine.sizing import Sizes
 from sysrisk_dask.schema import Variable
+from sysrisk_dask.settings.effects import Recorded
 from sysrisk_dask.universe.block import Block
 from sysrisk_dask.universe.firms import Market, Universe
 
@@ -44,6 +45,8 @@ class Measure(ABC):
     `finish` is cheap, and adds all the rest. So a revision of anything but returns needs no refit.
     """
 
+    settings: Recorded
+
     name: ClassVar[str]
     # The panel's variables that the figures rest on.
     reads: ClassVar[tuple[str, ...]] = ("log_return", "market_cap", "liabilities", "separate_accounts")
@@ -54,21 +57,6 @@ class Measure(ABC):
     @abstractmethod
     def variables(self) -> Mapping[str, Variable]:
         """All that the store holds, with `status`, `flags` and `firms_flagged`."""
-
-    @property
-    @abstractmethod
-    def settings(self) -> dict[str, Any]:
-        """All that affects the figures, as JSON can hold it."""
-
-    @property
-    @abstractmethod
-    def default_settings(self) -> dict[str, Any]:
-        """A setting that a later release adds has a default that keeps the old figures."""
-
-    @property
-    @abstractmethod
-    def fit_settings(self) -> set[str]:
-        """The names of the settings that the `steps` depend on."""
 
     @property
     @abstractmethod
@@ -126,6 +114,10 @@ class Measure(ABC):
 
     def labels(self, firms: pd.DataFrame) -> Arrays:
         """The labels of any further dimensions."""
+        return {}
+
+    def firm_settings(self) -> dict[str, np.ndarray]:
+        """What the measure derives for each firm and the `steps` depend on, as yes or no, by a name for messages."""
         return {}
 
     def series(self, inputs: Inputs) -> dict[str, Series]:

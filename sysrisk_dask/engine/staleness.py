@@ -29,7 +29,7 @@ class Stale:
 
     @classmethod
     def after(cls, changes: Changes, universe: Universe, measure: Measure, old_markets: list[str]) -> "Stale":
-        if changes.is_unknown or changes.settings.keys() & measure.fit_settings:
+        if changes.is_unknown or changes.settings.keys() & measure.settings.of_fits:
             return cls.since(ALWAYS, universe)
         stale, firms = cls.since(NEVER, universe), universe.firms
 

@@ -12,7 +12,7 @@ from sysrisk_dask.checks.words import flag_labels
 from sysrisk_dask.errors import InputError, listing
 from sysrisk_dask.measures.crisk.rows import by_factor
 from sysrisk_dask.measures.long_table import few_dates
-from sysrisk_dask.measures.srisk.cells import money_unit, stored_date
+from sysrisk_dask.measures.srisk.cells import have_one_unit, money_unit, stored_date
 from sysrisk_dask.measures.srisk.change import PARTS, joined_flags, split_change
 from sysrisk_dask.measures.srisk.settings import CompareSettings
 from sysrisk_dask.measures.stored import STORED, measure_of
@@ -143,12 +143,11 @@ def _common_measure(a: Side, b: Side) -> str:
         raise InputError(
             f"{a.label} holds {measure_of(a.results)}, and {b.label} {measure_of(b.results)}; compare like with like"
         )
-    for key in ("currency", "money_unit"):
-        if all(units := [own.results.attrs.get(key) for own in (a, b)]) and units[0] != units[1]:
-            raise InputError(
-                f"{a.label} is in {money_unit(a.results.attrs)}, and {b.label} in {money_unit(b.results.attrs)}; "
-                "compute both in one currency and unit"
-            )
+    if not have_one_unit(a.results.attrs, b.results.attrs):
+        raise InputError(
+            f"{a.label} is in {money_unit(a.results.attrs)}, and {b.label} in {money_unit(b.results.attrs)}; "
+            "compute both in one currency and unit"
+        )
     return measure_of(a.results)
 
 

@@ -1,8 +1,8 @@
 """The model as at a date: a market's outlook, and the fits of its firms."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,21 +12,13 @@ from sysrisk_dask.model.lrmes import BadDay
 from sysrisk_dask.model.pairs import MarketFit, PairFit, fit_market, pair_peaks
 from sysrisk_dask.model.rivals import Rivals
 from sysrisk_dask.schema import Status
-from sysrisk_dask.settings.job import DataSettings, ModelSettings
+from sysrisk_dask.settings.effects import Affects, Recorded
+from sysrisk_dask.settings.job import BaseJob, ModelSettings
 from sysrisk_dask.universe.block import Block
 from sysrisk_dask.universe.firms import Market
 
 # Raised whenever a release moves the figures by more than their noise, so that no store mixes two methods.
 METHOD_VERSION = 1
-# No fit depends on these.
-SETTINGS_OF_MONEY = {
-    "capital_ratio",
-    "capital_ratios",
-    "currency",
-    "reporting_lag",
-    "separate_accounts_weight",
-    "balance_sheet_days",
-}
 _FAILURES = (Status.NO_MARKET_DATA, Status.FIT_FAILED, Status.NO_CRISIS_PATHS)
 
 
@@ -52,13 +44,9 @@ class Fits:
     rivals: list[Rivals]  # likewise
 
 
-def recorded_settings(data: DataSettings, model: ModelSettings) -> dict[str, Any]:
-    """All that affects the figures. The rates count by their content, not by the path of their file."""
-    return (
-        data.model_dump(mode="json", exclude={"fx"})
-        | model.model_dump(mode="json")
-        | {"method_version": METHOD_VERSION}
-    )
+def recorded_settings(job: BaseJob, unused: Collection[str] = (), no_refit: Collection[str] = ()) -> Recorded:
+    """The common settings of a measure that rests on this model."""
+    return Recorded.of(job, BaseJob, unused, no_refit).adding({"method_version": METHOD_VERSION}, Affects.FITS)
 
 
 def market_window(market: Market, date: np.datetime64, model: ModelSettings, stale_days: int) -> Window | None:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from sysrisk_dask.errors import InputError
 from sysrisk_dask.measures.selection import selected
+from sysrisk_dask.measures.srisk.cells import have_one_unit, money_unit
 from sysrisk_dask.measures.srisk.change import split_change
 from sysrisk_dask.measures.srisk.settings import ReportSettings
 from sysrisk_dask.measures.stored import open_at
@@ -42,6 +43,9 @@ def revision(results: xr.Dataset, view: ReportSettings, digits: int) -> Revision
     except InputError:
         return Revision("The vintage before this one is no longer kept, so revisions cannot be shown.")
     since = f"vintage {number - 1}" + (f" of {day[:10]}" if (day := before.attrs.get("published")) else "")
+    if not have_one_unit(before.attrs, now.attrs):
+        units = f"{money_unit(before.attrs)}, and this one in {money_unit(now.attrs)}"
+        return Revision(f"The money of {since} was in {units}, so revisions cannot be shown.")
     dates = results.indexes["date"].intersection(before.indexes["date"])
     # A caller's Dataset may hold only some of the firms.
     firms = results.indexes["firm"].union(before.indexes["firm"].difference(now.indexes["firm"]), sort=False)

@@ -45,7 +45,8 @@ def write_workbook(results: xr.Dataset, view: QuestionSettings, parts: Iterable[
         sheets.table("Totals", [pd.concat(sums, ignore_index=True)], frozen=1)
         unit = money_unit(results.attrs)
         rows = [(name, unit if own.unit == "money" else own.unit, own.meaning) for name, own in sheets.used.items()]
-        rows.append(("Totals", unit, "A surplus counts as 0. Only marginal CRISK is added up with its sign"))
+        signed = ". Only marginal CRISK is added up with its sign" if measure == "crisk" else ""
+        rows.append(("Totals", unit, f"A surplus counts as 0{signed}"))
         sheets.prose("Definitions", ("column", "unit", "meaning"), [*rows, *code_meanings(results.attrs)])
         sheets.prose("Settings", ("item", "value"), _settings(results, view))
 

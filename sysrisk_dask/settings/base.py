@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
@@ -31,7 +31,8 @@ def _day(value: Any) -> Any:
 def _commas(value: Any) -> Any:
     if isinstance(value, str):
         return [part.strip() for part in value.split(",") if part.strip()]
-    return [value] if isinstance(value, datetime.date | int) else value
+    # A single value stands for a list of one. NumPy's dates and numbers are no Python ones.
+    return value if value is None or isinstance(value, Iterable) else [value]
 
 
 def _amounts(value: Any) -> Any:

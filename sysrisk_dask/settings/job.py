@@ -1,10 +1,11 @@
 """A job: its data, dates, model and cluster. Each field is a key of a job file and a keyword in Python."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from sysrisk_dask.settings.base import CommaSeparated, Day, OrNone, Settings
+from sysrisk_dask.settings.effects import Affects
 from sysrisk_dask.settings.inputs import InputSettings
 
 Ratio = Annotated[float, Field(gt=0, lt=1)]
@@ -27,15 +28,17 @@ class DataSettings(Settings):
     """How every measure sees the panel."""
 
     market: str | None = Field(None, description="The index that all firms are measured against.")
-    fx: str | None = Field(None, description="Exchange rates: the ECB's file, or a table of rates.")
-    currency: str | None = Field(None, description="Reporting currency, such as USD.")
-    reporting_lag: int = Field(
+    fx: Annotated[str | None, Affects.INPUT] = Field(
+        None, description="Exchange rates: the ECB's file, or a table of rates."
+    )
+    currency: Annotated[str | None, Affects.FIGURES] = Field(None, description="Reporting currency, such as USD.")
+    reporting_lag: Annotated[int, Affects.FIGURES] = Field(
         0, ge=0, le=730, description="Days until a balance sheet is known, where it has no report date."
     )
-    separate_accounts_weight: float = Field(
+    separate_accounts_weight: Annotated[float, Affects.FIGURES] = Field(
         1.0, ge=0, le=1, description="Fraction of insurers' separate accounts that counts as liabilities."
     )
-    balance_sheet_days: int = Field(
+    balance_sheet_days: Annotated[int, Affects.FIGURES] = Field(
         550, ge=1, le=36500, description="Days after its period's end at which a balance sheet expires."
     )
     stale_days: int = Field(
@@ -49,6 +52,8 @@ class DataSettings(Settings):
 
 
 class DateSettings(Settings):
+    affects: ClassVar = Affects.NOTHING
+
     dates: Annotated[list[Day] | None, CommaSeparated] = Field(
         None, min_length=1, description="Dates to compute, separated by commas. Default: the panel's last."
     )
@@ -74,8 +79,12 @@ class ModelSettings(Settings):
     threshold: float = Field(
         -0.4, gt=-1, lt=0, description="Market return that makes a crisis: -0.4 is a fall of 40% or more."
     )
-    capital_ratio: float = Field(0.08, gt=0, lt=1, description="Prudential capital ratio k: 0.08 is 8%.")
-    capital_ratios: CapitalRatios = Field(CapitalRatios(), description="k by firm, country or region.")
+    capital_ratio: Annotated[float, Affects.FIGURES] = Field(
+        0.08, gt=0, lt=1, description="Prudential capital ratio k: 0.08 is 8%."
+    )
+    capital_ratios: Annotated[CapitalRatios, Affects.FIGURES] = Field(
+        CapitalRatios(), description="k by firm, country or region."
+    )
     method: Literal["simulation", "closed-form"] = Field(
         "simulation", description="LRMES by the paper's bootstrap, or as 1 - (1 + threshold)^beta."
     )
@@ -115,12 +124,16 @@ class RefitSettings(Settings):
 class BootstrapSettings(Settings):
     """It changes no figure, so a store does not hold later runs to it."""
 
+    affects: ClassVar = Affects.NOTHING
+
     bootstrap: Annotated[Annotated[int, Field(ge=20, le=10_000)] | None, OrNone] = Field(
         None, description="Add 90% intervals on the dates asked for, from this many replicates, such as 200."
     )
 
 
 class ClusterSettings(Settings):
+    affects: ClassVar = Affects.NOTHING
+
     workers: int | None = Field(None, ge=1, le=1024, description="Local workers. Default: one for each core.")
     scheduler: str | None = Field(None, description="Address of a running Dask scheduler.")
     worker_timeout: float = Field(300, gt=0, description="Seconds without a usable worker after which a run gives up.")
@@ -137,6 +150,8 @@ class ClusterSettings(Settings):
 class StoreSettings(Settings):
     """What becomes of a store's earlier content."""
 
+    affects: ClassVar = Affects.NOTHING
+
     on_revision: Literal["refuse", "recompute", "keep"] = Field(
         "refuse",
         description="If the input's history has changed: stop, take the change in, or keep what is stored as it is.",
@@ -144,16 +159,19 @@ class StoreSettings(Settings):
     keep_vintages: Annotated[Annotated[int, Field(ge=1)] | None, OrNone] = Field(
         None, description="Delete all but this many of the store's latest vintages. Default: keep all."
     )
+    accept_losses: bool = Field(
+        False, description="Publish even if firms, history or totals are lost, since you know why. For one night."
+    )
 
 
 class CheckSettings(Settings):
     """What is done about doubts in the data."""
 
-    corrections: str | None = Field(
+    corrections: Annotated[str | None, Affects.INPUT] = Field(
         None, description="A table of corrections. Default: the file or sheet called corrections in the source."
     )
-    strict: bool = Field(
-        False, description="Publish nothing, and exit 2, if new figures have flags that nobody accepted."
+    strict: Annotated[bool, Affects.NOTHING] = Field(
+        False, description="Publish nothing, and exit 2, if there are new flags, or firms or history would be lost."
     )
 
 
@@ -169,6 +187,10 @@ class BaseJob(
 ):
     """All that the engine needs. `measures.job.Job` adds a table for each measure."""
 
-    source: str | None = Field(None, description="The data: a panel store, a workbook, a table or a folder.")
-    out: str | None = Field(None, description="The results store of `run`.")
-    input: InputSettings = Field(default_factory=InputSettings, description="How to read the files.")
+    source: Annotated[str | None, Affects.INPUT] = Field(
+        None, description="The data: a panel store, a workbook, a table or a folder."
+    )
+    out: Annotated[str | None, Affects.NOTHING] = Field(None, description="The results store of `run`.")
+    input: Annotated[InputSettings, Affects.INPUT] = Field(
+        default_factory=InputSettings, description="How to read the files."
+    )

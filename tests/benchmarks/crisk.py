@@ -11,9 +11,7 @@ from sysrisk_dask.measures.crisk.stages import Crisk
 from sysrisk_dask.measures.job import load_job
 from sysrisk_dask.measures.srisk.stages import Srisk
 from sysrisk_dask.model.trios import compile_trios
-from sysrisk_dask.settings.job import DataSettings, ModelSettings
 from sysrisk_dask.synthetic.firms import FACTOR
-from sysrisk_dask.universe.firms import capital_ratios
 from tests.benchmarks.measure import command, report, scratch
 
 
@@ -45,8 +43,7 @@ def cost(firms, markets):
     path = made_up(firms, 10, markets)
     job = load_job(path, {"factor": FACTOR, "shock": -0.3, "currency": "USD"}, "crisk")
     inputs, factors = read_factors(path, job)
-    data, model, ratios = DataSettings.of(job), ModelSettings.of(job), capital_ratios(inputs.universe.firms, job)
-    measures = {"srisk": Srisk(data, model, ratios), "crisk": Crisk(data, model, factors, ratios)}
+    measures = {"srisk": Srisk.of(job, inputs.universe), "crisk": Crisk.of(job, factors, inputs.universe)}
     with studying(inputs) as study:
         blocks, date = list(study.blocks(slice(None))), inputs.universe.calendar[-1]
         runs = [{name: seconds(own, blocks, date) for name, own in measures.items()} for _ in range(4)]

@@ -146,5 +146,5 @@ def test_a_job_file_that_is_nested_too_deeply_is_refused(command, tmp_path):
 
 
 def test_a_table_given_as_a_keyword_keeps_the_flags_beside_it():
-    job = load_job("data", {"distress": {"calibrate": False, "tail": 0.2}, "tail": 0.1}, section="distress")
+    job = load_job("data", {"distress": {"calibrate": False, "tail": 0.2}, "tail": 0.1}, "distress")
     assert (job.distress.calibrate, job.distress.tail) == (False, 0.1)

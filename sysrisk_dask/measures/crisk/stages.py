@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,15 +17,16 @@ from sysrisk_dask.measures.crisk import model
 from sysrisk_dask.measures.crisk.factors import Factor, read_factors
 from sysrisk_dask.measures.crisk.model import Outlook
 from sysrisk_dask.measures.crisk.rows import factor_troubles
-from sysrisk_dask.measures.crisk.settings import MODEL_SETTINGS
+from sysrisk_dask.measures.crisk.settings import Stress
 from sysrisk_dask.measures.crisk.stress import counted
 from sysrisk_dask.measures.crisk.variables import FITTED, MONEY, STRESSED, SUMMED, results_for, shares, stored_name
-from sysrisk_dask.measures.job import Job
+from sysrisk_dask.measures.job import Job, unused_by
 from sysrisk_dask.model import outlook
 from sysrisk_dask.model.trios import compile_trios
 from sysrisk_dask.model.warmup import compile_kernels
 from sysrisk_dask.notes import log
 from sysrisk_dask.schema import ABSENT, GROUPINGS, Status, Variable
+from sysrisk_dask.settings.effects import Affects, Recorded
 from sysrisk_dask.settings.job import DataSettings, ModelSettings
 from sysrisk_dask.store.group import open_store
 from sysrisk_dask.universe.block import Block
@@ -41,7 +41,7 @@ def run_crisk(source: Source, job: Job, out: str, replace: bool) -> xr.Dataset:
     check_out(out, Crisk.name)
     inputs, factors = read_factors(source, job)
     dates = select_dates(inputs.universe.calendar, job)
-    measure = Crisk(DataSettings.of(job), ModelSettings.of(job), factors, capital_ratios(inputs.universe.firms, job))
+    measure = Crisk.of(job, factors, inputs.universe)
     if not job.scheduler:
         compile_kernels()
         compile_trios()
@@ -61,27 +61,17 @@ class Crisk(Measure):
 
     name = "crisk"
 
+    @classmethod
+    def of(cls, job: Job, factors: tuple[Factor, ...], universe: Universe) -> "Crisk":
+        ratios = capital_ratios(universe.firms, job)
+        return cls(_recorded(job, factors), DataSettings.of(job), ModelSettings.of(job), factors, ratios)
+
     @cached_property
     def variables(self) -> Mapping[str, Variable]:
         return results_for(factor.name for factor in self.factors)
 
-    @property
-    def settings(self) -> dict[str, Any]:
-        settings = _recorded(self.data, self.model) | {"factors": [factor.name for factor in self.factors]}
-        for factor in self.factors:
-            own = {"weights": factor.weights, "closes": factor.closes}
-            own |= factor.wanted.model_dump(include={"shock", "quantile"})
-            settings |= {f"{factor.name}.{key}": value for key, value in own.items()}
-        return settings
-
-    @property
-    def default_settings(self) -> dict[str, Any]:
-        return _recorded(DataSettings(), ModelSettings())
-
-    @property
-    def fit_settings(self) -> set[str]:
-        of_fits = {key for key in self.settings if not key.endswith((".shock", ".quantile"))}
-        return of_fits - outlook.SETTINGS_OF_MONEY - {"horizon", "threshold"}
+    def firm_settings(self) -> dict[str, np.ndarray]:
+        return {f"closing times against {_title(factor)}": factor.closes_early for factor in self.factors}
 
     def series(self, inputs: Inputs) -> dict[str, Series]:
         return {_title(factor): factor.own for factor in self.factors}
@@ -169,6 +159,11 @@ def _title(factor: Factor) -> str:
     return f"the factor {factor.name}"
 
 
-def _recorded(data: DataSettings, model: ModelSettings) -> dict[str, Any]:
-    idle = set(ModelSettings.model_fields) - {*MODEL_SETTINGS, "capital_ratios"}
-    return {key: value for key, value in outlook.recorded_settings(data, model).items() if key not in idle}
+def _recorded(job: Job, factors: Sequence[Factor]) -> Recorded:
+    settings = outlook.recorded_settings(job, unused_by(Crisk.name), no_refit=("horizon", "threshold"))
+    settings = settings.adding({"factors": [factor.name for factor in factors]}, Affects.FITS)
+    for factor in factors:
+        of_fits = {f"{factor.name}.weights": factor.weights, f"{factor.name}.closes": factor.closes}
+        stress = {f"{factor.name}.{key}": value for key, value in Stress.of(factor.wanted)}
+        settings = settings.adding(of_fits, Affects.FITS).adding(stress, Affects.FIGURES)
+    return settings

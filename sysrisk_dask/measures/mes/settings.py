@@ -1,15 +1,18 @@
 """The `[mes]` table of a job file."""
 
-from typing import Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from sysrisk_dask.settings.base import Settings
+from sysrisk_dask.settings.effects import Affects
 from sysrisk_dask.settings.window import EventSettings
 
 
 class TailSettings(Settings):
-    every: Literal["day", "week", "month", "quarter"] | None = Field(
+    affects: ClassVar = Affects.FIGURES
+
+    every: Annotated[Literal["day", "week", "month", "quarter"] | None, Affects.NOTHING] = Field(
         None, description="Roll the window: one ends on the last trading day of each, from start to end."
     )
     lookback: int | None = Field(
@@ -26,6 +29,8 @@ class TailSettings(Settings):
 
 class PolicySettings(Settings):
     """Propositions 1 and 2 of Acharya et al. (2017)."""
+
+    affects: ClassVar = Affects.FIGURES
 
     severity: float | None = Field(
         None, gt=0, description="k: a crisis as a multiple of a bad day. Default: -threshold over the market's ES."
@@ -60,7 +65,7 @@ class CovarSettings(Settings):
 
 
 class MesSettings(CovarSettings, PolicySettings, TailSettings, EventSettings):
-    out: str | None = Field(None, description="The store of a rolling `mes`.")
+    out: Annotated[str | None, Affects.NOTHING] = Field(None, description="The store of a rolling `mes`.")
 
     @property
     def window_days(self) -> int:

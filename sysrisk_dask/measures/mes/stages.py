@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -17,20 +17,20 @@ from sysrisk_dask.engine.measuring import MapBlocks
 from sysrisk_dask.engine.run import check_out, run_measure
 from sysrisk_dask.engine.sizing import Sizes, choose_sizes
 from sysrisk_dask.errors import InputError
-from sysrisk_dask.measures.job import Job
+from sysrisk_dask.measures.job import Job, unused_by
 from sysrisk_dask.measures.mes import model, setting
-from sysrisk_dask.measures.mes.settings import CovarSettings, MesSettings
+from sysrisk_dask.measures.mes.settings import MesSettings
 from sysrisk_dask.measures.mes.variables import CONTEXT, MEASURES, OF_DCC, OF_TAX, OWN_TAX, TOTALS, shares
 from sysrisk_dask.model import outlook
 from sysrisk_dask.model.warmup import compile_kernels
 from sysrisk_dask.schema import RESULT_LABELS, Variable, cell, status_cell
+from sysrisk_dask.settings.effects import Affects, Recorded
 from sysrisk_dask.settings.job import DataSettings, ModelSettings
 from sysrisk_dask.settings.window import EventSettings
 from sysrisk_dask.store.group import open_store
 from sysrisk_dask.universe.block import Block
 from sysrisk_dask.universe.firms import Market, Universe, capital_ratios
 
-_OF_SIMULATION = {"method", "paths", "seed", "return_cap", "centre", "average"}
 _SECONDS_PER_CELL = 1.5e-3
 
 
@@ -42,7 +42,8 @@ def run_mes(source: Source, job: Job, out: str, replace: bool) -> xr.Dataset:
     check_out(out, Mes.name)
     inputs = read_inputs(source, job)
     dates = setting.windows_of(inputs.universe.calendar, job.mes).ends
-    measure = Mes(DataSettings.of(job), ModelSettings.of(job), job.mes, capital_ratios(inputs.universe.firms, job))
+    ratios = capital_ratios(inputs.universe.firms, job)
+    measure = Mes(_recorded(job), DataSettings.of(job), ModelSettings.of(job), job.mes, ratios)
     if not job.scheduler:
         compile_kernels()
     run_measure(inputs, measure, dates, job, out, replace)
@@ -72,19 +73,6 @@ class Mes(Measure):
             return RESULT_LABELS | cells | TOTALS
         absent = ("lump_sum", "lump_sum_each", *(OF_TAX if self.wanted.externality is None else ()))
         return {name: own for name, own in (RESULT_LABELS | cells | TOTALS).items() if name not in absent}
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        return _recorded(self.data, self.model_settings, self.wanted)
-
-    @property
-    def default_settings(self) -> dict[str, Any]:
-        return _recorded(DataSettings(), ModelSettings(), MesSettings())
-
-    @property
-    def fit_settings(self) -> set[str]:
-        of_windows = MesSettings.model_fields.keys() - CovarSettings.model_fields
-        return set(self.settings) - outlook.SETTINGS_OF_MONEY - {"horizon", "threshold", *of_windows}
 
     @property
     def steps(self) -> Sequence[Step]:
@@ -157,7 +145,8 @@ class Mes(Measure):
         return _SECONDS_PER_CELL * len(universe.firms) * len(dates)
 
 
-def _recorded(data: DataSettings, model: ModelSettings, wanted: MesSettings) -> dict[str, Any]:
-    common = {key: value for key, value in outlook.recorded_settings(data, model).items() if key not in _OF_SIMULATION}
-    own = wanted.model_dump(mode="json", exclude={*EventSettings.model_fields, "every", "out"})
-    return common | own | {"lookback": wanted.window_days}
+def _recorded(job: Job) -> Recorded:
+    common = outlook.recorded_settings(job, unused_by(Mes.name), no_refit=("horizon", "threshold"))
+    # A rolling window's start and end only choose the dates.
+    own = Recorded.of(job.mes, MesSettings, unused=EventSettings.model_fields)
+    return (common | own).adding({"lookback": job.mes.window_days}, Affects.FIGURES)

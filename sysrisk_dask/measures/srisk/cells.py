@@ -89,6 +89,12 @@ def all_cells(results: xr.Dataset) -> Iterator[pd.DataFrame]:
     return (cells(results, days) for days in few_dates(results.sizes["date"], results.sizes["firm"]))
 
 
+def have_one_unit(one: dict[str, object], other: dict[str, object]) -> bool:
+    """Whether the money of two results can be subtracted, as far as both say what it is in."""
+    stated = (key for key in ("currency", "money_unit") if one.get(key) and other.get(key))
+    return all(one[key] == other[key] for key in stated)
+
+
 def money_unit(attributes: dict[str, object]) -> str:
     """A bare "USD" would be wrong by a factor of a million for most inputs, so an unknown scale is said."""
     if unit := attributes.get("unit"):

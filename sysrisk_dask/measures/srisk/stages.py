@@ -56,23 +56,12 @@ class Srisk(Measure):
 
     @classmethod
     def of(cls, job: BaseJob, universe: Universe) -> "Srisk":
-        return cls(DataSettings.of(job), ModelSettings.of(job), capital_ratios(universe.firms, job), job.refit)
+        ratios = capital_ratios(universe.firms, job)
+        return cls(outlook.recorded_settings(job), DataSettings.of(job), ModelSettings.of(job), ratios, job.refit)
 
     @property
     def variables(self) -> Mapping[str, Variable]:
         return RESULTS
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        return outlook.recorded_settings(self.data, self.model) | {"refit": self.refit}
-
-    @property
-    def default_settings(self) -> dict[str, Any]:
-        return outlook.recorded_settings(DataSettings(), ModelSettings()) | {"refit": "day"}
-
-    @property
-    def fit_settings(self) -> set[str]:
-        return set(self.settings) - outlook.SETTINGS_OF_MONEY
 
     @property
     def steps(self) -> Sequence[Step]:
