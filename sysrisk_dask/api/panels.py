@@ -8,21 +8,16 @@ import xarray as xr
 
 from sysrisk_dask.api import keywords
 from sysrisk_dask.api.documented import documented
-from sysrisk_dask.checks.flags import without_doubts
-from sysrisk_dask.engine.doubting import panel_doubts
-from sysrisk_dask.engine.inputs import Source, corrections_for, read_source
+from sysrisk_dask.engine.inputs import Source, read_source
 from sysrisk_dask.errors import InputError
 from sysrisk_dask.measures.job import load_job
 from sysrisk_dask.measures.srisk.settings import VintageSettings
 from sysrisk_dask.measures.stored import open_at
-from sysrisk_dask.notes import Note, announce
 from sysrisk_dask.report.describe import describe
-from sysrisk_dask.settings.job import StoreSettings
 from sysrisk_dask.settings.load import validate
 from sysrisk_dask.settings.synth import SynthSettings
 from sysrisk_dask.store.draft import check_writable
 from sysrisk_dask.store.folder import Folder
-from sysrisk_dask.store.panel import write_panel
 from sysrisk_dask.store.version import split_vintage, store_kind
 from sysrisk_dask.synthetic.firms import write_synthetic
 
@@ -40,22 +35,15 @@ def make_panel(
     `source` is a job file, a workbook, a long table, a folder of tables, or DataFrames by table name.
     Where an earlier panel at `out` differs, `on_revision` says what happens, or `replace` takes the new one as it is.
     """
-    job = load_job(source, settings)
+    from sysrisk_dask.engine.panel_update import ingested  # `inspect` has no use for the readers' imports
+
+    job = load_job(source, settings, "ingest")
     if out is not None:
         check_writable(Folder.at(out), "panel")
     if job.source and store_kind(split_vintage(job.source)[0]):
         raise InputError(f"{job.source} is a store already; give the files that it was made from")
-    panel = read_source(source, job)
-    if corrections := corrections_for(panel, job):
-        panel.attrs["corrections"] = corrections.records()
-    doubts, trouble = panel_doubts(panel, job)
-    unchecked = [Note(kind="flagged", check="unchecked", message=trouble, firms=[])] if trouble else []
-    panel.attrs["notes"] = [*without_doubts(panel.attrs.get("notes", [])), *doubts.notes(), *unchecked]
-    announce(panel.attrs["notes"])
-    if out is None:
-        return panel
-    write_panel(panel, out, replace, settings=StoreSettings.of(job))
-    return open_at(out, None, "panel", lazy=True)
+    panel = ingested(read_source(source, job), job, out, replace)
+    return panel if out is None else open_at(out, None, "panel", lazy=True)
 
 
 @documented

@@ -17,40 +17,57 @@ from sysrisk_dask.settings.synth import SynthSettings
 _PanelOut = Annotated[str, typer.Option(metavar="PANEL.zarr", help="The panel store to write.")]
 
 
-@flags_from(data=(DataSettings, "market"), checks=(CheckSettings, "corrections"), store=StoreSettings)
+@flags_from(data=(DataSettings, "market"), checks=CheckSettings, store=StoreSettings)
 def ingest(
     source: Source,
     out: Annotated[str | None, typer.Option(metavar="PANEL.zarr", help="The panel store to write.")] = None,
     replace: Replace = False,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Only list what each file is taken for, and draft a job file.")
+        bool,
+        typer.Option(
+            "--dry-run",
+            help="Only list what each file is taken for, and draft a job file. With --strict, a refusal exits 2.",
+        ),
     ] = False,
     form: Format = Form.table,
     **flags: Any,
 ) -> None:
     """Read and check your files, and store them as a panel."""
     if dry_run:
-        _dry_run(source, form, flags)
+        _dry_run(source, out, replace, form, flags)
     elif out is None:
         raise InputError("give --out PANEL.zarr, or --dry-run to see how the files would be read")
     else:
         _written(sysrisk_dask.make_panel(source, out, replace=replace, **flags), "firms", out)
 
 
-def _dry_run(source: str, form: Form, flags: dict[str, Any]) -> None:
+def _dry_run(source: str, out: str | None, replace: bool, form: Form, flags: dict[str, Any]) -> None:
+    """With `out`, the files are also held against that store."""
+    from sysrisk_dask.engine.inputs import with_corrections
+    from sysrisk_dask.engine.panel_update import next_panel
     from sysrisk_dask.ingest import survey_of
     from sysrisk_dask.measures.job import load_job
     from sysrisk_dask.report.terminal import show
+    from sysrisk_dask.store.draft import check_writable
+    from sysrisk_dask.store.folder import Folder
     from sysrisk_dask.store.version import store_kind
 
-    job = load_job(source, flags)
+    job = load_job(source, flags, "ingest")
     if not job.source or store_kind(job.source):
         raise InputError(f"{job.source} is a store already; give the files that it was made from")
-    survey = survey_of(job.source, job.input, job.market)
+
+    def check(panel: Any) -> None:
+        version = check_writable(Folder.at(out), "panel") if out else None
+        next_panel(with_corrections(panel, job), version if version and version.is_finished else None, job, replace)
+
+    survey = survey_of(job.source, job.input, job.market, check)
     announce(survey.notes)
     show(survey.table, form)
     if job.source == source:  # else it is a job file already
         _save_draft(survey.job.encode(errors="replace"))
+    # Only the flag counts. A job file's `strict` never changed the exit code of a dry run.
+    if survey.refusal and flags.get("strict"):
+        raise survey.refusal
 
 
 def _save_draft(content: bytes) -> None:

@@ -36,6 +36,7 @@ class Changes:
     firms: dict[str, dict[str, Change]] = field(default_factory=dict)  # by aspect, then by firm
     traits: dict[str, tuple[Traits | None, Traits]] = field(default_factory=dict)
     series: dict[str, Change] = field(default_factory=dict)
+    firm_settings: dict[str, list[str]] = field(default_factory=dict)  # the firms for which each has changed
     is_unknown: bool = False  # whether the store has lost its record of the input
 
     @classmethod
@@ -48,6 +49,11 @@ class Changes:
             aspect: {firm: Change() for firm in both if old.firms[firm][at] != now.firms[firm][at]}
             for at, aspect in enumerate(ASPECTS)
         }
+        firm_settings = {}
+        for name in old.firm_settings.keys() & now.firm_settings.keys():
+            switched = set(old.firm_settings[name]) ^ set(now.firm_settings[name])
+            if changed := [firm for firm in both if firm in switched]:
+                firm_settings[name] = changed
         return cls(
             old.last_date,
             {key: (before.get(key), value) for key, value in now.settings.items() if before.get(key) != value},
@@ -60,10 +66,11 @@ class Changes:
                 if old.traits.get(firm) != now.traits[firm]
             },
             {name: Change() for name, own in old.series.items() if now.series.get(name, own) != own},
+            firm_settings,
         )
 
     def __bool__(self) -> bool:
-        return any((self.settings, self.dropped, self.added, self.firms, self.traits, self.series, self.is_unknown))
+        return any(value for name, value in vars(self).items() if name != "last_date")
 
     def date(self, old: History, folder: Folder, inputs: Inputs, measure: Measure, map_blocks: MapBlocks) -> None:
         """Give each change its day and size, where the store has a copy of the earlier input."""
@@ -100,6 +107,7 @@ class Changes:
         for aspect, firms in (self.firms | ({TRAITS: traits} if traits else {})).items():
             details = [f"\n    {firm}: {own.detail}" for firm, own in firms.items() if own.detail][:_SHOWN]
             lines.append(f"the {aspect} of {listing(firms)} changed on or before {self.last_date}{''.join(details)}")
+        lines += [f"the {name} changed for {listing(firms)}" for name, firms in self.firm_settings.items()]
         for name, own in self.series.items():
             lines.append(f"{name} changed on or before {self.last_date}" + (f": {own.detail}" if own.detail else ""))
         return lines

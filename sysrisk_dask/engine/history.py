@@ -1,13 +1,14 @@
 """What a set of results rests on, so that a later run can tell new dates from changed settings or history."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sysrisk_dask.checks.doubts import Doubts
+from sysrisk_dask.engine.coverage import QUANTITIES, Coverage, Span, is_given, spans, united
 from sysrisk_dask.engine.inputs import Inputs
 from sysrisk_dask.engine.measure import Measure, Series
 from sysrisk_dask.store.fingerprint import digest, series_fingerprints
@@ -52,6 +53,8 @@ class History:
     doubts: str = ""  # a digest of all that decides the flags
     copies: dict[str, Any] = field(default_factory=dict)  # where `input_copy` keeps the values themselves
     owed: dict[str, Any] = field(default_factory=dict)  # the revisions that `keep` has left out
+    coverage: Coverage = field(default_factory=dict)  # releases up to 0.2.0 recorded neither this nor the next
+    firm_settings: dict[str, list[str]] = field(default_factory=dict)  # the firms for which each of the measure's holds
 
     @property
     def fingerprint(self) -> str:
@@ -73,7 +76,8 @@ class History:
             history = cls(**record)
         except TypeError:
             return None
-        return replace(history, traits={firm: Traits(*own) for firm, own in history.traits.items()})
+        coverage = {kind: {name: Span(*span) for name, span in own.items()} for kind, own in history.coverage.items()}
+        return replace(history, traits={firm: Traits(*own) for firm, own in history.traits.items()}, coverage=coverage)
 
 
 def index_name(market: str) -> str:
@@ -96,33 +100,74 @@ def shared_series(inputs: Inputs, measure: Measure) -> dict[str, Series]:
     return series | measure.series(inputs)
 
 
+class BlockHistory(NamedTuple):
+    """What a block of firms adds to the history, at each of some last dates."""
+
+    positions: np.ndarray
+    prints: np.ndarray  # (last date, firm, aspect)
+    coverage: list[Coverage]
+
+    @classmethod
+    def of(cls, block: Block, reads: Sequence[str], last_dates: Sequence[str]) -> "BlockHistory":
+        coverage: list[Coverage] = [{} for _ in last_dates]
+        for variable in ("log_return", "market_cap", "liabilities"):
+            # A value that the user's corrections take out is not one that the input has lost.
+            if (values := (block.read_uncorrected or block.read)(variable)) is not None:
+                given, days = is_given(variable, values), block.periods if variable in BOOKS else block.panel_days
+                for own, last in zip(coverage, last_dates, strict=True):
+                    own[QUANTITIES[variable]] = spans(given, days, block.firms.index, np.datetime64(last))
+        return cls(block.positions, _block_prints(block, reads, last_dates), coverage)
+
+
 def histories(
-    inputs: Inputs, measure: Measure, ratios: np.ndarray, last_dates: Sequence[str], prints: np.ndarray, doubts: Doubts
+    inputs: Inputs,
+    measure: Measure,
+    ratios: np.ndarray,
+    last_dates: Sequence[str],
+    blocks: Sequence[BlockHistory],
+    doubts: Doubts,
 ) -> dict[str, History]:
-    """The input's history at each of `last_dates`. `prints` are those of `block_prints`, for all firms."""
+    """The input's history at each of `last_dates`."""
+    prints = np.zeros((len(last_dates), len(ratios), len(ASPECTS)), np.uint64)
+    for block in blocks:
+        prints[:, block.positions] = block.prints
     universe, found, shared = inputs.universe, {}, shared_series(inputs, measure)
     # The currency as settled: a new listing can change the default, and must not mix two in one store.
     settings = measure.settings.values | {"currency": universe.currency or None}
     accepted = [row for row in inputs.corrections.rows if row.action == "accept"]
-    for last_date, own in zip(last_dates, prints, strict=True):
+    firm_settings = {name: universe.firms.index[holds].tolist() for name, holds in measure.firm_settings().items()}
+    for at, last_date in enumerate(last_dates):
         cutoff, series = np.datetime64(last_date), {}
         for name, (days, values) in shared.items():
             series[name] = int(series_fingerprints(days[days <= cutoff], values[days <= cutoff, None])[0])
         for name, market in universe.markets.items():
             series[index_name(name)] = int(digest(market.currency, series[index_name(name)]), 16)
-        firms = dict(zip(universe.firms.index, own.tolist(), strict=True))
         found[last_date] = History(
-            settings,
-            last_date,
-            firms,
-            series,
-            _traits(universe, ratios, cutoff),
-            digest(doubts.as_known_on(last_date), accepted),
+            settings=settings,
+            last_date=last_date,
+            firms=dict(zip(universe.firms.index, prints[at].tolist(), strict=True)),
+            series=series,
+            traits=_traits(universe, ratios, cutoff),
+            doubts=digest(doubts.as_known_on(last_date), accepted),
+            coverage=united([*(block.coverage[at] for block in blocks), _shared_coverage(inputs, shared, cutoff)]),
+            firm_settings=firm_settings,
         )
     return found
 
 
-def block_prints(block: Block, reads: Sequence[str], last_dates: Sequence[str]) -> np.ndarray:
+def _shared_coverage(inputs: Inputs, shared: Mapping[str, Series], cutoff: np.datetime64) -> Coverage:
+    """Of the indices and the exchange rates that are in use."""
+    panel, rates = inputs.panel, inputs.universe.rates
+    used = [*inputs.universe.markets, *(name for name in inputs.apart if name not in inputs.universe.markets)]
+    given = is_given("market_return", panel["market_return"].values[:, panel.indexes["market"].get_indexer(used)])
+    coverage = {QUANTITIES["market_return"]: spans(given, panel["date"].values, used, cutoff), QUANTITIES["fx"]: {}}
+    for code, values in rates.per_base.items():
+        if rate_name(code) in shared:
+            coverage[QUANTITIES["fx"]] |= spans(is_given("fx", values[:, None]), rates.days, [code], cutoff)
+    return coverage
+
+
+def _block_prints(block: Block, reads: Sequence[str], last_dates: Sequence[str]) -> np.ndarray:
     """(last date, firm, aspect)"""
     prints = np.zeros((len(last_dates), len(block.positions), len(ASPECTS)), np.uint64)
     for at, names in enumerate(ASPECTS.values()):

@@ -1,7 +1,7 @@
 """A job's data, read and checked: the panel, its universe of firms and the user's corrections."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -12,6 +12,7 @@ import xarray as xr
 from sysrisk_dask.checks.corrections import Corrections
 from sysrisk_dask.checks.corrections_file import corrections_among, read_corrections
 from sysrisk_dask.checks.flags import without_doubts
+from sysrisk_dask.delivery import DataFile, Delivery
 from sysrisk_dask.errors import InputError, listing
 from sysrisk_dask.notes import Note, announce
 from sysrisk_dask.schema import PANEL
@@ -40,6 +41,7 @@ class Inputs:
     corrections: Corrections
     apart: tuple[str, ...] = ()  # series that the measure reads, and that are indices here, whatever the source says
     vintage: int | None = None  # of the store, if one is named
+    files: Sequence[DataFile] = ()  # if the panel was just read from them
 
     def index(self, name: str) -> pd.Series:
         """The corrected log returns of one of the panel's indices, on its own days."""
@@ -60,7 +62,12 @@ def read_source(source: Source, job: BaseJob) -> xr.Dataset:
         return completed(source)
     from sysrisk_dask.ingest import read_panel  # workers have no use for its imports
 
-    panel = completed(read_panel(job.source or source, job.input, job.market))
+    return with_corrections(read_panel(job.source or source, job.input, job.market), job)
+
+
+def with_corrections(read: xr.Dataset, job: BaseJob) -> xr.Dataset:
+    """A panel as the ingest gives it, with the corrections that were among its files."""
+    panel = completed(read)
     if (grids := panel.attrs.pop("corrections", None)) and not job.corrections:
         corrections, notes = corrections_among(grids, job.input.format_of(None))
         panel.attrs |= {"corrections": corrections.records(), "notes": [*panel.attrs["notes"], *notes]}
@@ -79,7 +86,8 @@ def read_inputs(source: Source, job: BaseJob, apart: Iterable[str] = ()) -> Inpu
         url, vintage = stored
         inputs = replace(inputs_of(open_panel(url, vintage), url, job, apart), vintage=vintage)
     else:
-        inputs = inputs_of(read_source(source, job), None, job, apart)
+        panel = read_source(source, job)
+        inputs = replace(inputs_of(panel, None, job, apart), files=Delivery.of(panel).files)
     announce(inputs.universe.notes if stored else inputs.notes)
     return inputs
 

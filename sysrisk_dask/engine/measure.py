@@ -77,6 +77,11 @@ class Measure(ABC):
     def summed(self) -> tuple[str, ...]:
         """The names of the cells that `sums`, `shares` and `own_flags` read."""
 
+    @property
+    @abstractmethod
+    def headlines(self) -> tuple[str, ...]:
+        """The names of the cells whose loss `--strict` refuses."""
+
     @abstractmethod
     def sums(self, cells: Arrays, firms: pd.DataFrame, labels: Arrays) -> Arrays:
         """Sums over some `firms`, by date, from `summed` and `flags`. `labels` are those of the whole store."""
@@ -136,6 +141,14 @@ class Measure(ABC):
     def upgraded(self, stored: Arrays, capital_ratios: np.ndarray) -> Arrays:
         """The cells that the `stored` ones of an earlier release lack."""
         return {}
+
+    @property
+    def total_names(self) -> list[str]:
+        """The variables that are sums over firms, and NaN where no firm has a figure."""
+        by_date = {
+            name: own for name, own in self.variables.items() if own.dims[0] == "date" and own.dtype == "float64"
+        }
+        return [name for name, own in by_date.items() if not {"firm", "market"} & set(own.dims)]
 
     def named(self, *dims: str, shares: bool = False) -> list[str]:
         """The engine sets the flags itself."""

@@ -168,7 +168,6 @@ def store_labels(
         lost = positions(earlier.read("firm"), labels["firm"]) < 0
         labels = {name: np.append(values, earlier.read(name)[lost]) for name, values in labels.items()}
         markets = np.append(markets, [name for name in earlier.read("market") if name not in universe.markets])
-    dates = np.union1d(earlier.read("date"), dates) if earlier else dates
     return (
         labels | {"date": dates, "market": markets.astype(object)} | measure.labels(pd.DataFrame(labels, dtype=object))
     )
@@ -176,9 +175,4 @@ def store_labels(
 
 def _totals(earlier: Version, measure: Measure, labels: Arrays) -> Arrays:
     """The published ones, on the new labels."""
-    totals = {}
-    for name, variable in measure.variables.items():
-        is_total = variable.dims[0] == "date" and not {"firm", "market"} & set(variable.dims)
-        if is_total and variable.dtype == "float64" and name in earlier.arrays:
-            totals[name] = earlier.read_on(name, labels)
-    return totals
+    return {name: earlier.read_on(name, labels) for name in measure.total_names if name in earlier.arrays}

@@ -1,6 +1,6 @@
 """What becomes of a store's results when the input or the settings have changed."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from sysrisk_dask.engine.staleness import NEVER, Stale
 from sysrisk_dask.errors import InputError, listing
 from sysrisk_dask.notes import log
 from sysrisk_dask.store.version import Version
+from sysrisk_dask.universe.firms import LONGEST_CLOSURE
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,22 @@ class Verdict:
     reflags: bool = False  # whether the flags of stored dates after `kept_until` are out of date
 
 
+def published_history(earlier: Version, now: History) -> History | None:
+    """What the results rest on. Where that record is gone, an input with the same fingerprint stands in for it."""
+    history = History.decode(earlier.history())
+    is_unchanged = now.fingerprint == earlier.attributes["fingerprint"] and not earlier.attributes.get("kept_until")
+    return replace(now, doubts="") if history is None and is_unchanged else history
+
+
+def lasting_dates(stored: np.ndarray, calendar: np.ndarray) -> np.ndarray:
+    """Without those that have turned out to be holidays. A longer hole in the calendar is one in the data."""
+    after = np.searchsorted(calendar, stored)
+    is_within = (after > 0) & (after < len(calendar))
+    previous, following = calendar[(after - 1).clip(0)], calendar[after.clip(max=len(calendar) - 1)]
+    is_holiday = is_within & (following != stored) & (np.busday_count(previous, following) <= LONGEST_CLOSURE)
+    return stored[~is_holiday]
+
+
 def judge(
     earlier: Version,
     old: History | None,
@@ -35,7 +52,7 @@ def judge(
     inputs: Inputs,
     measure: Measure,
     policy: str,
-    replace: bool,
+    replaces: bool,
     map_blocks: MapBlocks,
 ) -> Verdict:
     """`old` and `now` are both taken at the store's last date."""
@@ -45,8 +62,13 @@ def judge(
         old = format1.upgraded(old, now, dict(zip(stored_firms, earlier.read("capital_ratio").tolist(), strict=True)))
         changes = Changes.between(old, now, measure)
         changes.date(old, earlier.folder, inputs, measure, map_blocks)
+        before, unit = earlier.attributes.get("money_unit"), inputs.panel.attrs.get("money_unit")
+        # To name a unit that was not stated is no change, unless the numbers have been converted to it.
+        is_converted = len(changes.firms.get("market caps", ())) > len(stored_firms) / 2
+        if (before or "") != (unit or "") and ((before and unit) or is_converted):
+            changes.settings["money_unit"] = before or "not stated", unit or "not stated"
     news = f"{url} holds results from other settings or data:" + "".join(f"\n  {line}" for line in changes.in_words())
-    if changes and replace:
+    if changes and replaces:
         log.warning("%s\nIt will be replaced", news)
         return Verdict(None, Stale.since(NEVER, universe), news=changes.in_lines())
     if changes:
@@ -59,7 +81,7 @@ def judge(
     owed = Stale.decode(old.owed if old else {}, universe)
     # A new listing has no figures before it, but it has a status.
     is_listing = ~universe.firms.index.isin([*stored_firms, *changes.added])
-    if policy == "recompute" or replace:
+    if policy == "recompute" or replaces:
         stale |= owed
         stale.cells[is_listing] = ALWAYS
         reflags = bool(changes or not old or old.owed or old.doubts != now.doubts)

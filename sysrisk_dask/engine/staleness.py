@@ -37,6 +37,8 @@ class Stale:
             days[which] = np.minimum(days[which], day)
 
         touch(stale.fits, firms.index.get_indexer(changes.added), ALWAYS)
+        for switched in changes.firm_settings.values():
+            touch(stale.fits, firms.index.get_indexer(switched), ALWAYS)
         for aspect, own in changes.firms.items():
             days = np.array([change.since for change in own.values()])
             touch(stale.fits if aspect == "returns" else stale.cells, firms.index.get_indexer(list(own)), days)

@@ -132,7 +132,8 @@ def blocks_of(
         for name in dict.fromkeys(markets):
             columns = np.flatnonzero(markets == name)
             own = whole if len(columns) == len(markets) else cache(partial(_columns, whole, columns))
-            yield Block(universe, universe.markets[name], part[columns], days, periods, own)
+            as_stored = partial(_columns, partial(read, part), columns) if corrections else None
+            yield Block(universe, universe.markets[name], part[columns], days, periods, own, as_stored)
 
 
 @contextmanager

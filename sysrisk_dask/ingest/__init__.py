@@ -16,6 +16,20 @@ from sysrisk_dask.ingest.gdp import GDP_ALWAYS, read_gdp
 from sysrisk_dask.ingest.own_table import OwnTable
 from sysrisk_dask.ingest.panel.assemble import read_panel
 from sysrisk_dask.ingest.panel.fx import read_fx
+from sysrisk_dask.ingest.panel.seam import mend_seam
+from sysrisk_dask.ingest.panel.update import joined, other_money
 from sysrisk_dask.ingest.survey import survey_of
 
-__all__ = ["GDP_ALWAYS", "OwnTable", "days_by_order", "is_folder", "read_fx", "read_gdp", "read_panel", "survey_of"]
+__all__ = [
+    "GDP_ALWAYS",
+    "OwnTable",
+    "days_by_order",
+    "is_folder",
+    "joined",
+    "mend_seam",
+    "other_money",
+    "read_fx",
+    "read_gdp",
+    "read_panel",
+    "survey_of",
+]

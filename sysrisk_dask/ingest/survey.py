@@ -1,8 +1,10 @@
 """What an ingest would make of each file of a source, found without stopping at a refusal."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import pandas as pd
+import xarray as xr
 
 from sysrisk_dask.errors import InputError, listing
 from sysrisk_dask.ingest.panel.assemble import assemble
@@ -21,9 +23,13 @@ class Survey:
     table: pd.DataFrame  # a row for each file, sheet and folder, with the outcome in its `remarks`
     notes: list[Note]
     job: str  # a job file to edit
+    refusal: InputError | None
 
 
-def survey_of(source: str, settings: InputSettings, market: str | None = None) -> Survey:
+def survey_of(
+    source: str, settings: InputSettings, market: str | None, check: Callable[[xr.Dataset], object]
+) -> Survey:
+    """`check` is what the ingest does with the panel, short of writing it."""
     inventory, notes, firms_have_prices = Inventory(patient=True), [], False
     try:
         found = read_source(source, settings, market, inventory)
@@ -35,6 +41,7 @@ def survey_of(source: str, settings: InputSettings, market: str | None = None) -
             notes, markets = panel.attrs["notes"], listing(dict.fromkeys(panel.firm_market.values))
             size = f"{panel.sizes['firm']:,} firms and {panel.sizes['date']:,} dates"
             outcome = f"The panel would have {size}, against {markets}."
+            check(panel)
     except InputError as error:
         if not inventory.items:
             raise
@@ -45,4 +52,5 @@ def survey_of(source: str, settings: InputSettings, market: str | None = None) -
     rows = [(i.path, i.sheet, i.status, ", ".join(i.holds), i.series or None, i.reason) for i in items]
     table = pd.DataFrame(rows, columns=_COLUMNS).astype({"series": "Int64"})
     table.attrs = {"remarks": [outcome]}
-    return Survey(table, notes, drafted_job(source, market, items, outcome, firms_have_prices))
+    job = drafted_job(source, market, items, outcome, firms_have_prices)
+    return Survey(table, notes, job, inventory.refusals[0] if inventory.refusals else None)

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from sysrisk_dask.delivery import Delivery
 from sysrisk_dask.ingest import limits
 from sysrisk_dask.ingest.findings import Findings
 from sysrisk_dask.ingest.quantities import SERIES
@@ -104,6 +105,9 @@ class Found:
     crises: list[dict[str, str]] = field(default_factory=list)
     corrections: list[object] = field(default_factory=list)  # grids that are handed on unread
     spellings: dict[str, str] = field(default_factory=dict)
+    long_tables: set[str] = field(default_factory=set)  # by their `where`
+    without_line_break: set[str] = field(default_factory=set)  # likewise
+    delivery: Delivery = field(default_factory=Delivery)
 
     def name(self, spelling: str, where: str) -> str:
         """The first spelling met of this name, whatever its case."""

@@ -100,7 +100,7 @@ class _Moved:
         ]
 
     def _cells(self, results: xr.Dataset, days: pd.DatetimeIndex) -> pd.DataFrame:
-        part = results[[*self._names, "capital_ratio"]].sel(date=days).compute(scheduler="threads")
+        part = results[[*self._names, "capital_ratio", "name"]].sel(date=days).compute(scheduler="threads")
         at = pd.Index(part["firm"].values.tolist()).get_indexer(self._firms)
         columns = {
             name: np.where(at >= 0, part[name].values[..., at], np.nan) for name in (*self._names, "capital_ratio")

@@ -9,13 +9,12 @@ import xarray as xr
 
 from sysrisk_dask.errors import InputError, listing
 from sysrisk_dask.schema import PANEL, TRUE_PARAMETERS
-from sysrisk_dask.settings.job import StoreSettings
 from sysrisk_dask.store.checksums import Checksums
 from sysrisk_dask.store.draft import Content, Draft, drafting, scratch_draft
 from sysrisk_dask.store.fingerprint import digest, series_fingerprints
 from sysrisk_dask.store.folder import Folder
 from sysrisk_dask.store.group import open_store
-from sysrisk_dask.store.panel_revisions import Revisions, merged
+from sysrisk_dask.store.panel_revisions import Revisions
 
 FIRMS_PER_CHUNK = 128
 _ATTRIBUTES = ("notes", "crises", "money_unit", "made_up", "settings", "corrections")
@@ -52,19 +51,15 @@ def write_panel(
     out: str | os.PathLike[str],
     replace: bool = False,
     blocks: Iterable[Mapping[str, np.ndarray]] | None = None,
-    settings: StoreSettings | None = None,
 ) -> None:
-    """Store `panel`. Where it differs from an earlier panel at `out`, `replace` or `settings` must say what to do.
+    """Store `panel`. An earlier one at `out` that differs gives way only with `replace`.
 
     A panel too large for memory leaves out its chunked variables, and gives them as `blocks` of
     `FIRMS_PER_CHUNK` firms.
     """
-    panel, settings = completed(panel), settings or StoreSettings()
     with drafting(Folder.at(out), "panel", PANEL, replace) as draft:
         revisions = Revisions(open_store(out, "panel", lazy=False)) if draft.earlier and not replace else None
-        if revisions and settings.on_revision != "refuse":
-            panel, revisions = completed(merged(revisions.earlier, panel, settings.on_revision, out)), None
-        draft.publish(panel_content(draft, panel, blocks, revisions), settings.keep_vintages)
+        draft.publish(panel_content(draft, completed(panel), blocks, revisions))
 
 
 def stage_panel(panel: xr.Dataset, folder: Folder) -> None:

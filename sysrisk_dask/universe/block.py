@@ -34,6 +34,7 @@ class Block:
     panel_days: np.ndarray
     periods: np.ndarray
     read: Callable[[str], np.ndarray | None]  # the firms' columns of a panel variable, if the panel has it
+    read_uncorrected: Callable[[str], np.ndarray | None] | None = None  # if the user's corrections change `read`
 
     @cached_property
     def firms(self) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from sysrisk_dask.universe.currency import Rates, major
 from sysrisk_dask.universe.places import WEST, is_dollar_index, place, place_key
 
 _CURRENCIES = ["currency", "cap_currency", "book_currency"]
-_LONGEST_CLOSURE = 8  # weekdays: the Chinese New Year
+LONGEST_CLOSURE = 8  # weekdays: the Chinese New Year
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Market:
     @cached_property
     def is_daily(self) -> np.ndarray:
         """Which days have a one-day return. One that spans a hole in the index's data is none."""
-        return np.append(True, np.busday_count(self.days[:-1], self.days[1:]) <= _LONGEST_CLOSURE)
+        return np.append(True, np.busday_count(self.days[:-1], self.days[1:]) <= LONGEST_CLOSURE)
 
 
 @dataclass(frozen=True)
@@ -198,7 +198,7 @@ def _check_holes(market: Market, panel_days: np.ndarray, notes: list[Note]) -> N
     if len(ends := market.days[~market.is_daily]):
         message = f"the index {market.name} has a hole before {listing(ends)}; the returns that span one are not used"
         notes.append(Note(kind="dropped", check="index_hole", message=message, firms=[]))
-    if np.busday_count(market.days[-1], panel_days[-1]) > _LONGEST_CLOSURE:
+    if np.busday_count(market.days[-1], panel_days[-1]) > LONGEST_CLOSURE:
         message = f"the index {market.name} ends on {market.days[-1]}, and the other data on {panel_days[-1]}"
         notes.append(Note(kind="flagged", check="index_hole", message=message, firms=[]))
 

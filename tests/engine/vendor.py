@@ -78,6 +78,36 @@ class Vendor:
     def late_rate(self, _):
         self.rate_is_late = True
 
+    def halted(self, firm, days=12, repeated=True):
+        """From tomorrow on. Its last price is repeated meanwhile, or is blank."""
+        for table in (self.prices, self.caps):
+            row = table.index.get_loc(self.today)
+            table.loc[table.index[row + 1 : row + 1 + days], firm] = table[firm].iloc[row] if repeated else np.nan
+
+    def unquoted(self, firm):
+        self.halted(firm, days=7, repeated=False)
+
+    def failed(self, firm):
+        self.halted(firm, days=len(DAYS))
+
+
+def last_days(data, days):
+    return data | {name: data[name][-days:] for name in ("prices", "market_cap", "fx")}
+
+
+def saved(data, folder, is_long=False):
+    """As text files with four decimals. A long file has the prices and the caps, sorted by firm."""
+    folder.mkdir(exist_ok=True)
+    tables = dict(data)
+    if is_long:
+        daily = {"price": tables.pop("prices"), "market_cap": tables.pop("market_cap")}
+        tables["index"] = daily["price"][["SPX"]]
+        firms = {firm: pd.DataFrame({name: own[firm] for name, own in daily.items()}) for firm in daily["market_cap"]}
+        tables["prices"] = pd.concat(firms, names=["firm"]).dropna().swaplevel()
+    for name, table in tables.items():
+        table.to_csv(folder / f"{name}.csv", index=name != "firms", float_format="%.4f")
+    return folder
+
 
 REVISIONS = (
     *("late_balance_sheet", "dividend", "corrected_price", "corrected_cap", "corrected_index"),

@@ -14,6 +14,7 @@ import pyarrow.csv
 from sysrisk_dask.errors import InputError
 from sysrisk_dask.ingest import cells, limits
 from sysrisk_dask.ingest.cells.dates import is_date
+from sysrisk_dask.ingest.files import cut
 from sysrisk_dask.ingest.files.folders import FORMATS, File
 from sysrisk_dask.ingest.files.grid import Batch, Grid, head_rows
 from sysrisk_dask.ingest.files.lines import Lines
@@ -75,9 +76,13 @@ class Delimited(Grid):
             return
         line = self._starts[start]
         short: list[str] = []
+        tail = b""
         for number, chunk in enumerate(self._lines.chunks(least=width * _BYTES_PER_COLUMN)):
             if number == 0:
                 chunk = b"".join(chunk.split(b"\n", line)[line:])
+            tail = _last_lines(tail + _last_lines(chunk))
+            if not chunk.endswith((b"\n", b"\r")):  # which only the last can
+                self._check_last_line(tail, columns)
             batch = self._quickly(chunk, columns, width, max(width, len(self.head[start])))
             if batch is None:
                 yield self._carefully(chunk, columns, width, line, short)
@@ -89,6 +94,21 @@ class Delimited(Grid):
             self._note_short(short[0])
         elif short:
             raise InputError(f"{self.where}, {short[0]}. The file is cut short or a cell is lost; correct it")
+
+    def _check_last_line(self, tail: bytes, columns: Sequence[int]) -> None:
+        self.lacks_line_break = True
+        lines = [line for line in tail.decode().splitlines() if line.strip()]
+        if not lines:
+            return
+        *above, last = (next(csv.reader([line], delimiter=self._separator, skipinitialspace=True)) for line in lines)
+        sign = cut.sign_of_cut(last, above, () if lines[-1].endswith('"') else columns)
+        if lines[-1].count('"') % 2 and not any(line.count('"') % 2 for line in lines[:-1]):
+            sign = "ends within a quotation"
+        if sign:
+            raise InputError(
+                f"{self.where} is cut short: its last line has no line break, and {sign}. Fetch it again. "
+                "If it is whole, add a line break at its end"
+            )
 
     def _note_short(self, fault: str) -> None:
         self._first_short = self._first_short or fault
@@ -143,6 +163,13 @@ class Delimited(Grid):
     def _is_prose(self, row: list[str], width: int) -> bool:
         dated = any(is_date(cell, bare=True) for top in self.head[-5:] for cell in top[:width])
         return not _is_data(row) and (dated or row[0].count(" ") > 2)
+
+
+def _last_lines(chunk: bytes) -> bytes:
+    start = len(chunk)
+    for _ in range(cut.ROWS + 1):
+        start = chunk.rfind(b"\n", 0, max(start, 0))
+    return chunk[start + 1 :]
 
 
 def _cut_up(chunk: bytes, separator: str, columns: Sequence[int], width: int) -> Batch | None:

@@ -21,6 +21,7 @@ class Grid(ABC):
     where: str  # as messages name it
     title: str  # the name of its file or sheet
     usual_decimal: str | None = None
+    lacks_line_break = False  # at its end; known once its rows have been read
 
     @property
     @abstractmethod

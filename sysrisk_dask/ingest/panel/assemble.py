@@ -9,7 +9,7 @@ from sysrisk_dask.errors import InputError, listing
 from sysrisk_dask.ingest import limits
 from sysrisk_dask.ingest.cells.dates import NO_DAY, as_dates, iso
 from sysrisk_dask.ingest.layouts.piles import give_back
-from sysrisk_dask.ingest.panel import checks, returns
+from sysrisk_dask.ingest.panel import checks, ends, returns
 from sysrisk_dask.ingest.panel.books import balance_sheets
 from sysrisk_dask.ingest.panel.firms import Universe, label_variables, universe
 from sysrisk_dask.ingest.panel.fx import fx_rates
@@ -41,8 +41,12 @@ def read_panel(source: Source, settings: InputSettings, market: str | None = Non
 
 def assemble(found: Found, where: str) -> xr.Dataset:
     money_unit = harmonise(found, where)
+    ends.note_files(found)
 
     histories = _histories(found)
+    for name, history in histories.items():
+        if history.prices is not None and history.given is history.prices:
+            ends.note_prices(name, history.prices, found)
     caps, books = _with_values(found.take("market_cap")), balance_sheets(found)
     booked = list(_with_values(books["liabilities"]))
     world = universe(found, list(histories), list(caps), booked, found.market, where)
@@ -67,7 +71,9 @@ def assemble(found: Found, where: str) -> xr.Dataset:
         data["market_cap"] = (_DAILY, market_cap)
     data |= _periods(books, firms, where) | _optional(found, firms, calendar)
     attrs = {"notes": found.findings.notes(), "crises": found.crises, "money_unit": money_unit}
-    return xr.Dataset(data, attrs=attrs | ({"corrections": found.corrections} if found.corrections else {}))
+    panel = xr.Dataset(data, attrs=attrs | ({"corrections": found.corrections} if found.corrections else {}))
+    panel.encoding["delivery"] = found.delivery
+    return panel
 
 
 def _with_values(table: dict[str, Series]) -> dict[str, Series]:

@@ -13,7 +13,7 @@ from sysrisk_dask.ingest.series import Series
 from sysrisk_dask.ingest.tables import Found
 
 PADDING_RUN = 10
-_FIRST_GAP_DAYS = 5
+FIRST_GAP_DAYS = 5
 STILL_HERE = np.iinfo(np.int32).max
 
 
@@ -98,7 +98,7 @@ def log_returns(name: str, history: History, is_index: bool, findings: Findings)
         findings.case("dropped", "bad_price", message, name, iso(given.days[void][0]))
     priced = given.values > 0
     days, moves = given.days[priced], np.diff(np.log(given.values[priced]))
-    first = 1 if len(days) > 1 and days[1] - days[0] > _FIRST_GAP_DAYS else 0
+    first = 1 if len(days) > 1 and days[1] - days[0] > FIRST_GAP_DAYS else 0
     return Series(days[1 + first :], moves[first:]), gone
 
 
@@ -128,7 +128,11 @@ def clear_holidays(market: str, index: np.ndarray, firms: np.ndarray, days: np.n
         message = "days on which an index and all its firms stand still were taken for holidays"
         # Before the first firm's returns and after the last one's, nothing shows a holiday.
         covered = np.flatnonzero(~np.isnan(np.fmax.reduce(firms, axis=1)))
-        still = still[(still >= covered.min(initial=len(index))) & (still <= covered.max(initial=-1))]
+        # But a file may end on one, with the index repeated and the firms blank.
+        last = covered.max(initial=-1)
+        if not (np.abs(index[last + 1 :]) > 0).any():
+            last = len(index)
+        still = still[(still >= covered.min(initial=len(index))) & (still <= last)]
     holidays = np.array([row for row in still if not (np.abs(firms[row]) > 0).any()], int)
     if len(holidays):
         index[holidays] = firms[holidays] = np.nan
@@ -155,10 +159,12 @@ def clear_padding(name: str, column: np.ndarray, days: np.ndarray, gone: int, fo
     )
     if len(before) >= PADDING_RUN:
         column[before] = np.nan
+        found.delivery.leading_padding[name] = int(days[before[0]]), int(days[before[-1]])
         message = "zero returns or repeated prices before the first move were left out as padding"
         findings.case("dropped", "leading_padding", message, name, f"until {iso(days[before[-1]])}")
     if len(after) >= (1 if name in found.dead else PADDING_RUN):
         column[after] = np.nan
+        found.delivery.ends.padding[name] = int(days[after[0]]), int(days[after[-1]])
         gone = int(days[after[0]])
         message = "the series ends in zero returns or a repeated price, so it counts as gone from their start"
         findings.case("dropped", "padding", message, name, iso(gone))

@@ -15,6 +15,13 @@ from sysrisk_dask.ingest.tables import Affix, Found, Request, Table, folded
 
 def read_entry(entry: Entry, found: Found, alone: bool) -> list[Table]:
     """`alone` says that the source has no other table."""
+    tables = _read(entry, found, alone)
+    if entry.grid.lacks_line_break:
+        found.without_line_break.add(entry.grid.where)
+    return tables
+
+
+def _read(entry: Entry, found: Found, alone: bool) -> list[Table]:
     grid, request = entry.grid, _request(entry, found)
     try:
         if entry.table is None and lists.is_link(grid):
@@ -31,6 +38,8 @@ def read_entry(entry: Entry, found: Found, alone: bool) -> list[Table]:
     if (firm := firm_column(layout, request)) is not None:
         if entry.in_firms_folder and {folded(name) for name in layout.column(firm)} != {folded(grid.title)}:
             raise NoTable(UNKNOWN_FOLDER)
+        if not entry.one_series:
+            found.long_tables.add(grid.where)
         return read_long(layout, firm, request, found)
     rows = header_rows(layout, request, found)
     if holds_one_firm(layout, rows, request, found):

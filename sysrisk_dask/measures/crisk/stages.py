@@ -119,6 +119,10 @@ class Crisk(Measure):
     def summed(self) -> tuple[str, ...]:
         return *self._of_each(SUMMED), "status"
 
+    @property
+    def headlines(self) -> tuple[str, ...]:
+        return tuple(self._of_each(("crisk", "factor_beta")))
+
     def first_returns(self, market: Market, dates: np.ndarray) -> np.ndarray:
         starts = [factor.own.days[0] for factor in self.factors if len(factor.own.days)]
         return np.maximum(window_starts(market, dates, self.model.window), min(starts, default=market.days[0]))

@@ -119,6 +119,10 @@ class Mes(Measure):
     def summed(self) -> tuple[str, ...]:
         return ("stress_shortfall", OWN_TAX) if OWN_TAX in self.variables else ("stress_shortfall",)
 
+    @property
+    def headlines(self) -> tuple[str, ...]:
+        return "mes", "stress_shortfall"
+
     def first_returns(self, market: Market, dates: np.ndarray) -> np.ndarray:
         return setting.first_returns(setting.rolling(dates, self.wanted), self.model_settings, market, dates)
 

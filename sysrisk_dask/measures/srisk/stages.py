@@ -95,6 +95,10 @@ class Srisk(Measure):
     def summed(self) -> tuple[str, ...]:
         return "srisk", "status", "lrmes", "beta", "rival_lrmes"
 
+    @property
+    def headlines(self) -> tuple[str, ...]:
+        return "srisk", "lrmes"
+
     def first_returns(self, market: Market, dates: np.ndarray) -> np.ndarray:
         return window_starts(market, refit_days(dates, self.refit), self.model.window)
 
