@@ -10,9 +10,9 @@ from unittest.mock import patch
 
 import pytest
 import xarray as xr
-from hypothesis import HealthCheck, Phase, seed, settings
+from hypothesis import HealthCheck, Phase, note, seed, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule, run_state_machine_as_test
+from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
 import sysrisk_dask
 from sysrisk_dask import InputError, RunError
@@ -21,12 +21,14 @@ from tests.engine.vendor import DAYS, FIRMS, FIRST_NIGHT, REVISIONS, Vendor, las
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("client")]
 
-SHARDS, SEQUENCES, STEPS = 4, 50, 4
+SHARDS, SEQUENCES, STEPS = 4, 50, 4  # the first step is the first night
 JOB = {"method": "closed-form", "min_history": 250, "currency": "USD", "start": DAYS[FIRST_NIGHT - 1], "every": "day"}
 HALTS = ("halted", "unquoted", "failed")
 SETTINGS = [{"capital_ratio": 0.1}, {"threshold": -0.3}, {"window": 260}, {"currency": "EUR"}, {"unit": "thousands"}]
-CHANGES = st.lists(st.tuples(st.sampled_from([*REVISIONS, *HALTS]), st.sampled_from(FIRMS)), max_size=2)
-DAYS_LATER = st.sampled_from([1, 1, 2, 6, 9])
+NIGHTS = {"whole_download": 2, "short_download": 4, "cut_file": 3, "changed_setting": 1, "killed": 2, "restored": 1.5}
+# Hypothesis favours small and repeated examples, which would leave most kinds of night unplayed. So it draws the seed
+# of each night, and the night is drawn evenly from that.
+CHANCE = st.randoms(use_true_random=True)
 
 
 @contextmanager
@@ -54,9 +56,10 @@ def by_firm(results):
 class Nights(RuleBasedStateMachine):
     seen, first_nights = Counter(), None
 
-    @initialize(has_panel=st.booleans(), is_long=st.booleans(), strict=st.booleans())
-    def first_night(self, has_panel, is_long, strict):
-        self.has_panel, self.is_long, self.strict = has_panel, is_long, strict
+    @initialize(chance=CHANCE)
+    def first_night(self, chance):
+        has_panel, is_long = chance.random() < 0.65, chance.random() < 0.4
+        self.has_panel, self.is_long, self.strict = has_panel, is_long, chance.random() < 0.3
         self.vendor, self.settings = Vendor(), {"unit": "millions"}
         self.owes_whole_download = False  # whether the panel's earlier dates differ from the vendor's
         self.folder = first = self.first_nights / f"{has_panel}-{is_long}"
@@ -86,16 +89,30 @@ class Nights(RuleBasedStateMachine):
             sysrisk_dask.make_panel(files, self.panel, **reading, **nightly)
         sysrisk_dask.run(self.panel if self.has_panel else files, self.results, **reading, **job, **nightly)
 
-    def _deliver(self, days, changes):
-        halts = [(name, firm) for name, firm in changes if name in HALTS]
-        for name, firm in halts:
-            getattr(self.vendor, name)(firm)
+    @rule(chance=CHANCE)
+    def night(self, chance):
+        (kind,) = chance.choices(list(NIGHTS), list(NIGHTS.values()))
+        if kind == "short_download" and self.owes_whole_download:
+            kind = "whole_download"
+        note(kind)
+        self.owes_whole_download = not getattr(self, kind)(chance)
+
+    def _deliver(self, chance, kinds=()):
+        """The vendor's data some days later, and how many."""
+        days = chance.choice([1, 1, 2, 6, 11])
+        changes = [(chance.choice(kinds), chance.choice(FIRMS)) for _ in range(chance.randrange(3) if kinds else 0)]
+        note(f"{days} days later: {changes}")
+        for name, firm in changes:
+            if name in HALTS:
+                getattr(self.vendor, name)(firm)
         self.vendor.night += days - 1
-        self.owes_whole_download |= len(halts) < len(changes)
-        return self.vendor.next_night(*(change for change in changes if change not in halts))
+        return self.vendor.next_night(*(change for change in changes if change[0] not in HALTS)), days
+
+    def _saved(self, data):
+        return saved(data, self.folder / "files", self.is_long)
 
     def _night(self, kind, files, may_refuse, may_be=None):
-        """`may_be` gives other files that the store may rightly rest on, if there are such."""
+        """Whether the store now rests on the vendor's data. `may_be` judges a store that took other data."""
         before = read(self.results)
         try:
             self._run(files)
@@ -109,7 +126,8 @@ class Nights(RuleBasedStateMachine):
                 self.seen[kind, "refused"] += 1
                 return False
             assert words == "killed"  # just after it published
-        self.vintages[(after := read(self.results)).vintage] = after
+        after = read(self.results)
+        self.vintages[after.vintage] = after
         try:
             self._assert_rests_on(saved(self.vendor.deliver(), self.folder / "intended", self.is_long), after)
         except AssertionError:
@@ -127,33 +145,23 @@ class Nights(RuleBasedStateMachine):
         assert results.money_unit == scratch.money_unit and results.settings == scratch.settings
         xr.testing.assert_allclose(by_firm(results), by_firm(scratch), rtol=1e-9)
 
-    @rule(days=DAYS_LATER, changes=CHANGES)
-    def whole_download(self, days, changes):
-        files = saved(self._deliver(days, changes), self.folder / "files", self.is_long)
-        self.owes_whole_download = not self._night("whole", files, may_refuse=False)
+    def whole_download(self, chance):
+        data, _ = self._deliver(chance, (*REVISIONS, *HALTS))
+        return self._night("whole", self._saved(data), may_refuse=False)
 
-    @precondition(lambda self: not self.owes_whole_download)
-    @rule(
-        days=DAYS_LATER,
-        halts=st.lists(st.tuples(st.sampled_from(HALTS), st.sampled_from(FIRMS)), max_size=2),
-        overlap=st.sampled_from([0, 1, 3, 15]),
-    )
-    def short_download(self, days, halts, overlap):
-        files = saved(last_days(self._deliver(days, halts), days + overlap), self.folder / "files", self.is_long)
+    def short_download(self, chance):
+        data, days = self._deliver(chance, HALTS)
+        files = self._saved(last_days(data, days + chance.choice([0, 1, 3, 15])))
         # Results have no history of their own to join it to.
-        self.owes_whole_download = not self._night("short", files, may_refuse=not self.has_panel)
+        return self._night("short", files, may_refuse=not self.has_panel)
 
-    @rule(
-        days=DAYS_LATER,
-        table=st.sampled_from(["prices", "market_cap", "liabilities", "fx"]),
-        place=st.randoms(use_true_random=True),
-    )
-    def cut_file(self, days, table, place):
-        files = saved(self._deliver(days, []), self.folder / "files", self.is_long)
+    def cut_file(self, chance):
+        files = self._saved(self._deliver(chance)[0])
+        table = chance.choice(["prices", "prices", "market_cap", "market_cap", "liabilities", "fx"])
         path = files / ("prices.csv" if table == "market_cap" and self.is_long else f"{table}.csv")
         text = path.read_bytes()
         # Half of the cuts fall among the last rows, where they are hardest to tell.
-        kept = text[: place.randrange(place.choice([0, max(0, len(text) - 300)]), len(text))]
+        kept = text[: chance.randrange(chance.choice([0, max(0, len(text) - 300)]), len(text))]
         path.write_bytes(kept)
 
         def untold(before, after):
@@ -163,30 +171,28 @@ class Nights(RuleBasedStateMachine):
             self._assert_rests_on(files, after)
             assert after.aggregate_srisk.sel(date=before.date).notnull().all()
 
-        self.owes_whole_download = not self._night("cut", files, may_refuse=True, may_be=untold)
+        note(f"{path.name} ends in {kept[-80:]}")
+        return self._night("cut", files, may_refuse=True, may_be=untold)
 
-    @rule(change=st.sampled_from(SETTINGS))
-    def changed_setting(self, change):
-        self.settings |= change
-        files = saved(self.vendor.deliver(), self.folder / "files", self.is_long)
-        self.owes_whole_download = not self._night("setting", files, may_refuse=False)
+    def changed_setting(self, chance):
+        self.settings |= chance.choice(SETTINGS)
+        return self._night("setting", self._saved(self.vendor.deliver()), may_refuse=False)
 
-    @rule(days=DAYS_LATER, changes=CHANGES, write=st.integers(0, 16), of_panel=st.booleans())
-    def killed(self, days, changes, write, of_panel):
-        files = saved(self._deliver(days, changes), self.folder / "files", self.is_long)
-        with killed_at(write, self.panel if of_panel and self.has_panel else self.results):
-            self.owes_whole_download = not self._night("kill", files, may_refuse=True)
+    def killed(self, chance):
+        data, _ = self._deliver(chance, (*REVISIONS, *HALTS))
+        with killed_at(chance.randrange(17), chance.choice([self.panel, self.results, self.results])):
+            return self._night("kill", self._saved(data), may_refuse=True)
 
-    @rule(choice=st.integers(0, 9))
-    def restored(self, choice):
-        number = sorted(self.vintages)[choice % len(self.vintages)]
+    def restored(self, chance):
+        number = chance.choice(list(self.vintages))
         sysrisk_dask.restore(self.results, vintage=number)
-        self.vintages[(after := read(self.results)).vintage] = after
+        after = read(self.results)
+        self.vintages[after.vintage] = after
         xr.testing.assert_equal(after, self.vintages[number])
         if self.has_panel:
-            sysrisk_dask.restore(self.panel, vintage=1 + choice % read(self.panel).vintage)
-        self.owes_whole_download = True
+            sysrisk_dask.restore(self.panel, vintage=chance.randint(1, read(self.panel).vintage))
         self.seen["restore", "right"] += 1
+        return False
 
     def teardown(self):
         if hasattr(self, "vintages"):

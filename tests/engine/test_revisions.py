@@ -271,6 +271,7 @@ def test_a_panel_refuses_takes_or_keeps_a_revision(tmp_path):
     recent = data | {name: data[name][-100:] for name in ("prices", "market_cap", "fx")}
     taken = sysrisk_dask.make_panel(recent, out, on_revision="recompute").load()
     for name in ("log_return", "market_return", "market_cap", "liabilities", "fx"):
-        np.testing.assert_array_equal(taken[name], new[name])
+        np.testing.assert_array_equal(taken.drop_sel(firm="Elm")[name], new[name])
+    np.testing.assert_array_equal(taken.log_return.sel(firm="Elm", date=before.date), before.log_return.sel(firm="Elm"))
     xr.testing.assert_equal(sysrisk_dask.open_store(out, vintage=1).load(), before)
     assert sysrisk_dask.make_panel(recent, out, on_revision="recompute").vintage == 3
