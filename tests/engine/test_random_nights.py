@@ -1,6 +1,7 @@
 """Random sequences of nights, good and bad. The store is right after each, or is unchanged after a clear refusal."""
 
 import itertools
+import random
 import shutil
 import tempfile
 from collections import Counter
@@ -26,9 +27,9 @@ JOB = {"method": "closed-form", "min_history": 250, "currency": "USD", "start": 
 HALTS = ("halted", "unquoted", "failed")
 SETTINGS = [{"capital_ratio": 0.1}, {"threshold": -0.3}, {"window": 260}, {"currency": "EUR"}, {"unit": "thousands"}]
 NIGHTS = {"whole_download": 2, "short_download": 4, "cut_file": 3, "changed_setting": 1, "killed": 2, "restored": 1.5}
-# Hypothesis favours small and repeated examples, which would leave most kinds of night unplayed. So it draws the seed
-# of each night, and the night is drawn evenly from that.
-CHANCE = st.randoms(use_true_random=True)
+# Hypothesis favours small and repeated examples, which would leave most kinds of night unplayed. So it draws a seed
+# for each night, and the night is drawn evenly from all the seeds so far.
+SEEDS = st.integers(0, 2**32)
 
 
 @contextmanager
@@ -54,10 +55,12 @@ def by_firm(results):
 
 
 class Nights(RuleBasedStateMachine):
-    seen, first_nights = Counter(), None
+    shard, seen, first_nights = 0, Counter(), None
 
-    @initialize(chance=CHANCE)
-    def first_night(self, chance):
+    @initialize(number=SEEDS)
+    def first_night(self, number):
+        self.seeds = [self.shard, number]
+        chance = random.Random(str(self.seeds))
         has_panel, is_long = chance.random() < 0.65, chance.random() < 0.4
         self.has_panel, self.is_long, self.strict = has_panel, is_long, chance.random() < 0.3
         self.vendor, self.settings = Vendor(), {"unit": "millions"}
@@ -89,8 +92,10 @@ class Nights(RuleBasedStateMachine):
             sysrisk_dask.make_panel(files, self.panel, **reading, **nightly)
         sysrisk_dask.run(self.panel if self.has_panel else files, self.results, **reading, **job, **nightly)
 
-    @rule(chance=CHANCE)
-    def night(self, chance):
+    @rule(number=SEEDS)
+    def night(self, number):
+        self.seeds.append(number)
+        chance = random.Random(str(self.seeds))
         (kind,) = chance.choices(list(NIGHTS), list(NIGHTS.values()))
         if kind == "short_download" and self.owes_whole_download:
             kind = "whole_download"
@@ -119,7 +124,7 @@ class Nights(RuleBasedStateMachine):
         except (InputError, RunError) as error:
             words = str(error)
             assert may_refuse or (self.strict and "--strict" in words), words
-            assert words == "killed" or any(name in words for name in (".csv", ".zarr", "--strict")), words
+            assert words == "killed" or any(name in words for name in (".csv", ".zarr", "--strict", "SPX")), words
             after = read(self.results)
             if after.vintage == before.vintage:
                 xr.testing.assert_identical(after, before)
@@ -203,7 +208,7 @@ class Nights(RuleBasedStateMachine):
 
 @pytest.mark.parametrize("shard", range(SHARDS))
 def test_random_sequences_of_nights(shard, tmp_path):
-    machine = seed(shard)(type("Shard", (Nights,), {"seen": Counter(), "first_nights": tmp_path}))
+    machine = seed(shard)(type("Shard", (Nights,), {"shard": shard, "seen": Counter(), "first_nights": tmp_path}))
     limits = settings(
         max_examples=SEQUENCES,
         stateful_step_count=STEPS,

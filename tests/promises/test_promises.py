@@ -181,3 +181,53 @@ def test_a_run_that_the_release_began_is_resumed(release, stores, kind, logged):
     lacking = resumed.srisk.size - (xr.open_zarr(release.made / "results.zarr").srisk.size if kind == "update" else 0)
     assert computed == lacking if kind == "revised since" else computed < lacking
     assert_within_noise(sysrisk_dask.run(source, **DAILY), resumed)
+
+
+def test_a_released_store_gets_checksums_with_its_next_update(release, stores):
+    panel, results = stores
+    for store in stores:
+        assert "no checksums" in sysrisk_dask.verify(store)["not_checked"].item()
+    sysrisk_dask.run(panel, results, **DAILY)
+    assert sysrisk_dask.verify(results)["not_checked"].astype(bool).tolist() == [True, False]
+    # The update only added dates, so this chunk is the release's own.
+    chunk = results / "lrmes/c/0/0"
+    data = bytearray(chunk.read_bytes())
+    data[len(data) // 2] ^= 1
+    chunk.write_bytes(data)
+    with pytest.raises(RuntimeError):
+        xr.open_zarr(results).lrmes.load()
+
+
+def test_a_released_store_is_restored_and_goes_on(release, stores, logged):
+    (panel, results), before = stores, xr.open_zarr(release.made / "results.zarr")
+    sysrisk_dask.run(revised(panel), results, **DAILY, on_revision="recompute")
+    assert_holds(sysrisk_dask.restore(results, vintage=1), before)
+    updated = sysrisk_dask.run(panel, results, **DAILY)
+    assert f"Computing {24 * (updated.sizes['date'] - before.sizes['date'])} cells" in logged().rpartition("Vintage")[2]
+    assert_holds(updated, before)
+
+
+OTHER_STORES = """
+import pathlib, sys, sysrisk_dask
+panel, folder = sys.argv[1], pathlib.Path(sys.argv[2])
+for command, job in {jobs}.items():
+    for ratio in (0.08, 0.1):
+        getattr(sysrisk_dask, command)(
+            panel, folder / command, **job, end="2024-12-20", capital_ratio=ratio, on_revision="recompute"
+        )
+"""
+
+
+@pytest.mark.parametrize("release", ["0.2.0"], indirect=True)
+def test_the_released_stores_of_each_measure_keep_their_vintages(release, stores, tmp_path):
+    common = {"currency": "USD", "min_history": 250, "start": "2024-12-16", "every": "day"}
+    factor = str(xr.open_zarr(stores[0]).dropna("firm", subset=["log_return"], thresh=700).firm.values[0])
+    jobs = {"run": JOB | common, "mes": common, "crisk": common | {"factor": factor, "shock": -0.3}}
+    release.python("-c", OTHER_STORES.format(jobs=jobs), stores[0], tmp_path)
+    for command, job in jobs.items():
+        out, write = tmp_path / command, getattr(sysrisk_dask, command)
+        first, second = (sysrisk_dask.open_store(out, vintage=number).load() for number in (1, 2))
+        assert len(sysrisk_dask.verify(out)) == 2 and not first.equals(second)
+        assert_holds(write(stores[0], out, **job, capital_ratio=0.1), second)
+        xr.testing.assert_equal(sysrisk_dask.restore(out, vintage=1).load(), first)
+        assert_holds(write(stores[0], out, **job, capital_ratio=0.08), first)
