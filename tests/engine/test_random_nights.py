@@ -5,7 +5,7 @@ import random
 import shutil
 import tempfile
 from collections import Counter
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from unittest.mock import patch
 
@@ -30,6 +30,10 @@ NIGHTS = {"whole_download": 2, "short_download": 4, "cut_file": 3, "changed_sett
 # Hypothesis favours small and repeated examples, which would leave most kinds of night unplayed. So it draws a seed
 # for each night, and the night is drawn evenly from all the seeds so far.
 SEEDS = st.integers(0, 2**32)
+
+
+class Enough(BaseException):
+    """Hypothesis plays about 40% more sequences than it counts as examples, and each takes seconds."""
 
 
 @contextmanager
@@ -59,6 +63,8 @@ class Nights(RuleBasedStateMachine):
 
     @initialize(number=SEEDS)
     def first_night(self, number):
+        if self.seen["sequences"] == SEQUENCES:
+            raise Enough
         self.seeds = [self.shard, number]
         chance = random.Random(str(self.seeds))
         has_panel, is_long = chance.random() < 0.65, chance.random() < 0.4
@@ -100,7 +106,7 @@ class Nights(RuleBasedStateMachine):
         if kind == "short_download" and self.owes_whole_download:
             kind = "whole_download"
         note(kind)
-        self.owes_whole_download = not getattr(self, kind)(chance)
+        self.owes_whole_download = not getattr(self, kind)(chance) or self.vendor.rate_is_late
 
     def _deliver(self, chance, kinds=()):
         """The vendor's data some days later, and how many."""
@@ -216,7 +222,8 @@ def test_random_sequences_of_nights(shard, tmp_path):
         phases=[Phase.generate],
         suppress_health_check=list(HealthCheck),
     )
-    run_state_machine_as_test(machine, settings=limits)
+    with suppress(Enough):
+        run_state_machine_as_test(machine, settings=limits)
     print(sorted(machine.seen.items(), key=str))
     assert machine.seen["sequences"] >= SEQUENCES
     for outcome in [("cut", "refused"), ("kill", "refused"), ("short", "right"), ("setting", "right")]:

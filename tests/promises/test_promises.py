@@ -104,7 +104,7 @@ def stores(release, tmp_path):
 
 def assert_holds(store, old):
     """Every released variable, to the last bit."""
-    xr.testing.assert_equal(store[list(old.data_vars)].sel(date=old.date).load(), old.load())
+    xr.testing.assert_equal(store[list(old.variables)].sel(date=old.date).load(), old.load())
 
 
 def test_the_released_stores_open_whole(release, stores):
