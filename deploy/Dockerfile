@@ -15,8 +15,12 @@ COPY pyproject.toml README.md ./
 COPY sysrisk_dask sysrisk_dask
 RUN pip install --no-deps --no-build-isolation . && pip check && rm -r build sysrisk_dask sysrisk_dask.egg-info
 
-# Kernels are compiled for the processor that they run on, so the image holds none.
-ENV HOME=/tmp USER=sysrisk NUMBA_CACHE_DIR=/tmp/numba
+# For AVX2 and for AVX-512. A pod on any other processor compiles its own.
+COPY deploy/compile_kernels.py ./
+RUN python compile_kernels.py /opt/sysrisk/kernels
+
+# Dask runs a process for each core, so BLAS must not start threads for all the node's cores in each.
+ENV HOME=/tmp USER=sysrisk NUMBA_CACHE_DIR=/tmp/numba SYSRISK_KERNELS=/opt/sysrisk/kernels OPENBLAS_NUM_THREADS=1
 WORKDIR /tmp
 USER 10001:10001
 ENTRYPOINT ["sysrisk"]

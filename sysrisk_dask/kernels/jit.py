@@ -14,9 +14,16 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
+from sysrisk_dask.kernels import shipped
+from sysrisk_dask.notes import log
+
 # Not `fastmath`: reordered sums would make a firm's figures depend on its place in the block.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 _HERE = Path(__file__).parent
+
+if _target := shipped.target():
+    os.environ.update(shipped.numba_variables(_target))
+    numba.config.reload_config()
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -41,16 +48,25 @@ class _QuickCache(FunctionCache):
     def load_overload(self, signature: Any, target: Any) -> Any:
         rtsys.initialize(target)
         try:
-            return self._load_overload(signature, target)
+            compiled = self._load_overload(signature, target)
         except Exception:
             # Saving reads the index again, so a damaged one has to go first.
             with suppress(OSError):
                 self.flush()
-            return None
+            compiled = None
+        if compiled is None and shipped.folder():
+            _say_why_it_compiles()
+        return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(Exception):
             super().save_overload(signature, compiled)
+
+
+@cache
+def _say_why_it_compiles() -> None:
+    what = "this command" if shipped.target() else "this processor, but only for x86-64 with AVX2 or AVX-512"
+    log.warning("The image has no kernels for %s. Compiling them takes a minute or two, and 1 GB of memory", what)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
@@ -72,7 +88,7 @@ def _cache_folder(module: str) -> str | None:
     Numba notices a change only in a function's own file, and would keep stale copies of what it calls.
     """
     name = module.rpartition(".")[2]
-    version = hashlib.sha256(f"{numba.__version__} {_source(name)}".encode()).hexdigest()[:16]
+    version = hashlib.sha256(f"{numba.__version__} {numba.config.CPU_NAME} {_source(name)}".encode()).hexdigest()[:16]
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for parent in filter(None, (numba.config.CACHE_DIR, _HERE / "__pycache__", user_cache)):
         folder = os.path.join(parent, "sysrisk-kernels", f"{name}-{version}")
@@ -81,6 +97,7 @@ def _cache_folder(module: str) -> str | None:
             tempfile.TemporaryFile(dir=folder).close()
         except OSError:
             continue
+        shipped.copy_to(Path(folder))
         return folder
     return None
 
