@@ -7,6 +7,9 @@ from sysrisk_dask.store.panel import FIRMS_PER_CHUNK
 
 PROCESS_BYTES = 450e6  # Python, its libraries and the kernels
 _MOST_CHUNKS_PER_BLOCK = 8
+# Two blocks of dates are under way at once, a calm market keeps up to twice the usual paths, and Dask pauses a
+# worker at 80% of its memory.
+_ROOM_PER_BLOCK = 5
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,6 @@ def choose_sizes(firms: int, dates: int, bytes_per_date: float, threads: int, me
     wanted = 16 if chunks * math.ceil(dates / 16) >= 4 * threads else 8
     if dates > 1000 or chunks * math.ceil(dates / 32) >= 12 * threads:
         wanted = 32
-    size = max(1, min(wanted, int(room(memory) / 3 // bytes_per_date)))
+    size = max(1, min(wanted, int(room(memory) / _ROOM_PER_BLOCK // bytes_per_date)))
     spare = chunks * math.ceil(dates / size) // (64 * threads)
     return Sizes(size, FIRMS_PER_CHUNK * max(1, min(spare, chunks, _MOST_CHUNKS_PER_BLOCK)))

@@ -23,8 +23,9 @@ START_SECONDS = 3.0  # the most that importing the libraries should take
 def sizes(universe: Universe, dates: int, model: ModelSettings, threads: int, memory: int) -> Sizes:
     if (per_date := _bytes_per_date(universe, model)) > room(memory):
         raise InputError(
-            f"the crisis paths of one date need {per_date / 1e6:,.0f} MB, which is more than a worker has; "
-            "lower --paths or --horizon, or use fewer or larger workers"
+            f"the crisis paths of one date need {per_date / 1e6:,.0f} MB. A worker has "
+            f"{memory / 1e6:,.0f} MB for each thread, of which Python and the kernels leave {room(memory) / 1e6:,.0f}; "
+            "lower --paths or --horizon, or give each worker more memory"
         )
     return choose_sizes(len(universe.firms), dates, per_date, threads, memory)
 
