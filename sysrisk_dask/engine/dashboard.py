@@ -1,12 +1,34 @@
-"""A local cluster's dashboard, which is built only if somebody opens it. Building it takes half a second."""
+"""The dashboard of a scheduler that this package starts. The chart's schedulers preload this module."""
 
 import socket
+from functools import wraps
+from graphlib import TopologicalSorter
 from typing import Any
 
+import dask.order
 from distributed import Scheduler
 
 LOOPBACK = "127.0.0.1"  # whoever reaches a scheduler can run code on it
 _USUAL_PORT = 8787
+
+
+def dask_setup(scheduler: Scheduler) -> None:
+    """Mend the page /groups, which fails for any graph whose stages are not in reverse order of their names.
+
+    It asks `dask.order.order` to sort the stages by their `dependencies`, and that function ignores the argument.
+    """
+    order = dask.order.order
+
+    @wraps(order)
+    def heeding_dependencies(dsk: Any, dependencies: Any = None, **options: Any) -> Any:
+        if dependencies is None or any(type(value) is not int for value in dsk.values()):
+            return order(dsk, dependencies, **options)
+        for earlier in dependencies.values():
+            earlier.intersection_update(dsk)  # a stage outlives one that it once needed
+        return {name: at for at, name in enumerate(TopologicalSorter(dependencies).static_order())}
+
+    if not hasattr(order, "__wrapped__"):
+        dask.order.order = heeding_dependencies
 
 
 def free_address() -> str:
@@ -19,7 +41,10 @@ def free_address() -> str:
 
 
 class OnFirstVisit:
-    """Stands among the scheduler's web applications, which are asked in turn for any page that it lacks."""
+    """Builds a local cluster's dashboard only if somebody opens it, since that takes half a second.
+
+    It stands among the scheduler's web applications, which are asked in turn for any page that it lacks.
+    """
 
     def __init__(self, scheduler: Scheduler) -> None:
         self._scheduler, self._is_built = scheduler, False
@@ -35,4 +60,5 @@ class OnFirstVisit:
 
         if not self._is_built:
             self._is_built = True
+            dask_setup(self._scheduler)
             connect(self._scheduler.http_application, self._scheduler.http_server, self._scheduler)

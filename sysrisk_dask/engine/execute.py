@@ -16,6 +16,7 @@ from distributed import Client, Future, KilledWorker
 from distributed.comm import CommClosedError
 from tlz import partition_all
 
+from sysrisk_dask.engine.backlog import Backlog
 from sysrisk_dask.engine.cluster import capacity
 from sysrisk_dask.engine.progress import Work, progress
 from sysrisk_dask.engine.study import Study
@@ -71,6 +72,7 @@ def execute(
     waves, flying = iter(waves), dict[Future, _Flight]()
     finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
     number, watch, checked = 0, Watch(client, settings), -math.inf
+    backlog = Backlog(client, total.cost)
     try:
         with progress(total, unit) as advance:
             while True:
@@ -78,9 +80,11 @@ def execute(
                     if client.status != "running":
                         raise CommClosedError
                     threads, checked = watch.look(), time.monotonic()
+                    backlog.show(threads)
                 while _has_room(flying, max(threads, 1)) and (wave := next(waves, None)) is not None:
                     number += 1
                     tasks = [goal.task for goal in wave]
+                    backlog.submitted(sum(goal.work.cost for goal in wave))
                     watch.follow(task.key for task in tasks)
                     futures = client.compute(tasks, optimize_graph=False, priority=-number)
                     for future, goal in zip(futures, wave, strict=True):
@@ -95,6 +99,8 @@ def execute(
                 if future.status == "lost" or future.status == "pending":  # its worker died since
                     future.add_done_callback(finished.put)
                     continue
+                if future.status == "finished":
+                    backlog.finished(flying[future].work.cost)
                 if not flying[future].is_fetched:  # its failure reaches the goals that need it
                     advance(flying.pop(future).work)
                     future.release()
@@ -119,6 +125,7 @@ def execute(
     except (CommClosedError, ConnectionError, concurrent.futures.CancelledError):
         raise lost() from None
     finally:
+        backlog.close()
         for future in flying:
             future.release()
 
@@ -141,7 +148,7 @@ def map_tasks(
 ) -> list[tuple[Any, Any]]:
     """`function(shared, *arguments)` on the workers, for each tuple of arguments. Gives each with its result."""
     make = Stages()
-    opened = make.shared("open-panel", shared)
+    opened = make.shared("load-job", shared)
     goals = (Goal(make.task(stage, (at,), function, opened, *own), own) for at, own in enumerate(each))
     return list(execute(client, map(list, partition_all(_TASKS_IN_A_WAVE, goals)), Work(), "parts", settings))
 
@@ -151,7 +158,7 @@ def map_blocks(
 ) -> list[Any]:
     """`function(block)` for every `Block` of the study, on the workers, in the order of the panel's chunks."""
     stages, firms = Stages(), len(study.universe.firms)
-    shared = stages.shared("open-panel", (study, function))
+    shared = stages.shared("load-job", (study, function))
     starts, size = range(0, firms, FIRMS_PER_CHUNK), _TASKS_PER_THREAD * capacity(client)[0]
     waves = (
         [

@@ -24,7 +24,7 @@ COLUMNS_PER_SUM = 16
 def waves(plan: Plan, ledger: Ledger, cell_costs: np.ndarray) -> Iterator[list[Goal]]:
     """The goal labelled with a row's number gives its totals. The others give the checksums of what they wrote."""
     make = Stages()
-    shared = make.shared("open-panel", plan)
+    shared = make.shared("load-job", plan)
     return (_Wave(plan, ledger, make, shared, row).goals(cell_costs[row]) for row in plan.rows)
 
 

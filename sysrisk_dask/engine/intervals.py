@@ -116,7 +116,7 @@ class Intervals:
     def _replicate(self, work: Replicating, days: list[int]) -> None:
         plan, make = work.plan, Stages()
         shared, done = (
-            make.shared("open-panel", work),
+            make.shared("load-job", work),
             {f"{FILES}/{file}" for file in (plan.folder / FILES).files()},
         )
         missing = {

@@ -59,7 +59,7 @@ class Watch:
     def __init__(self, client: Client, settings: ClusterSettings) -> None:
         self._client, self._settings = client, settings
         self._tokens: set[str] = set()
-        self._has_told = False
+        self._has_told, self._last_threads = False, 0
         self.progressed()
 
     def follow(self, keys: Iterable[Any]) -> None:
@@ -71,6 +71,13 @@ class Watch:
 
     def look(self) -> int:
         """The cluster's threads."""
+        threads = self._threads()
+        if self._last_threads and threads not in (0, self._last_threads):
+            log.info("The cluster's threads have gone from %d to %d", self._last_threads, threads)
+        self._last_threads = threads or self._last_threads
+        return threads
+
+    def _threads(self) -> int:
         settings = self._settings
         # The scheduler logs each survey, so there is none while results keep coming.
         trusted = min(_SURVEY_AFTER_SECONDS, settings.worker_timeout / 2, settings.busy_timeout / 2)
