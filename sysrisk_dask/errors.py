@@ -15,6 +15,10 @@ class DamagedError(InputError):
     """A file of a store is missing, or is not as it was written."""
 
 
+class RefusedError(RunError):
+    """The storage refuses these credentials, and will go on doing so."""
+
+
 class LockLostError(RunError):
     """Another writer has taken over the store."""
 

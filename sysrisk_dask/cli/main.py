@@ -4,16 +4,23 @@ import io
 import logging
 import signal
 import sys
+import traceback
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
 from sysrisk_dask.cli import backtest, crisk, demo, distress, ingest, insurance, mes, regress, results, run, stores
-from sysrisk_dask.errors import InputError, RunError
+from sysrisk_dask.cli.outcome import OutcomeKeeper
+from sysrisk_dask.errors import InputError, RefusedError, RunError
 from sysrisk_dask.notes import log, printable
 from sysrisk_dask.runtime import MAY_SPAWN
 from sysrisk_dask.version import __version__
+
+_STOPPED_IN_A_POD = (
+    "Kubernetes ended its pod: it was evicted or deleted, or the Job was replaced, passed activeDeadlineSeconds or "
+    "failed with a worker"
+)
 
 
 class _PlainSwitches:
@@ -83,9 +90,36 @@ def main() -> None:
     log.setLevel(logging.INFO)
     MAY_SPAWN.set(True)
     # Kubernetes ends a pod with SIGTERM. Unwinding releases the store's lock for the next run.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+    signal.signal(signal.SIGTERM, _stop)
+    keeper = OutcomeKeeper.in_a_pod()
+    state, reason, code = "failed", "", 1
     try:
+        if keeper:
+            keeper.start()
         app(prog_name="sysrisk")
+    except _Stopped:
+        state, reason = "stopped", _STOPPED_IN_A_POD if keeper else "it got SIGTERM"
+        log.error("The run stops, since %s. The same command resumes it", reason)
+    except SystemExit as exit:
+        code = exit.code if isinstance(exit.code, int) else int(exit.code is not None)
+        state, reason = ("failed", f"exit code {code}") if code else ("succeeded", "")
     except (InputError, RunError, OSError) as error:
-        log.error("error: %s", error)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        reason = str(error)
+        log.error("error: %s", reason)
+        # A Job retries every code but 2, and refused credentials would only be refused again.
+        is_final = isinstance(error, InputError) or (keeper and isinstance(error, RefusedError))
+        code = 2 if is_final else 1
+    except Exception as error:
+        reason = f"{type(error).__name__}: {error}"
+        log.error("%s", traceback.format_exc().rstrip())
+    if keeper:
+        keeper.end(state, reason)
+    sys.exit(code)
+
+
+class _Stopped(SystemExit):
+    pass
+
+
+def _stop(*_: object) -> None:
+    raise _Stopped(1)

@@ -17,6 +17,7 @@ from sysrisk_dask.measures.stored import open_at
 from sysrisk_dask.report.corrections import doubt_rows, write_draft
 from sysrisk_dask.schema import STATUS_MEANING, Status
 from sysrisk_dask.store.folder import Folder
+from sysrisk_dask.store.outcome import Outcome
 from sysrisk_dask.store.version import Version
 from sysrisk_dask.store.vintages import dates_by_vintage, vintages
 
@@ -37,6 +38,8 @@ def describe(
     attributes = version.attributes if store is None else store.attrs
     rows: Rows = [("store", version.kind), ("state", state)]
     rows += [(key, attributes[key]) for key in ("format_version", "package_version")]
+    if vintage is None and (outcome := Outcome.of(folder)):
+        rows += _last_run(outcome)
     if store is not None:
         rows += _content(store, version) + ([] if version.is_copy else _vintages(version))
     # What --strict has refused to publish is what needs correcting.
@@ -52,6 +55,16 @@ def describe(
     table = pd.DataFrame(rows, columns=["item", "value"]).astype(str)
     table.attrs["title"] = os.fspath(url) + (f", vintage {vintage}" if vintage else "")
     return table
+
+
+def _last_run(outcome: Outcome) -> Rows:
+    state = outcome.state
+    if state == "running":
+        state = "running; if that was over a minute ago, its pod was killed outright, as for lack of memory, or lost"
+    rows = [("last run on Kubernetes", f"{outcome.host} began at {outcome.started}. At {outcome.updated}: {state}")]
+    if outcome.reason:
+        rows.append(("its reason", outcome.reason))
+    return rows if outcome.state == "succeeded" else rows + [("its log", line) for line in outcome.log]
 
 
 def _doubts(store: xr.Dataset, version: Version) -> tuple[Doubts, str]:

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 import fsspec
 
-from sysrisk_dask.errors import InputError, RunError
+from sysrisk_dask.errors import InputError, RefusedError, RunError
 
 Result = TypeVar("Result")
 
@@ -71,7 +71,10 @@ def patiently(url: str, verb: str, action: Callable[[], Result], seconds: float 
                 continue
             if not _may_pass(url, error) or time.monotonic() > deadline:
                 cause, cure = str(error).rstrip(".") or type(error).__name__, _cure(url, verb, error)
-                raise RunError(f"cannot {verb} {url}: {cause}. {cure}, then run the same command again") from None
+                # Credentials that have expired, or that could not be fetched, may be there for the next try.
+                is_final = _is_refusal(error) and "expired" not in cause.lower() and "NoCred" not in repr(error)
+                kind = RefusedError if is_final else RunError
+                raise kind(f"cannot {verb} {url}: {cause}. {cure}, then run the same command again") from None
         time.sleep(pause)
         pause = min(2 * pause, 5)
 

@@ -250,13 +250,18 @@ def check_writable(folder: Folder, kind: Kind) -> Version | None:
     return version
 
 
-@contextmanager
-def drafting(folder: Folder, kind: Kind, variables: Mapping[str, Variable], replace: bool = False) -> Iterator[Draft]:
-    """With `replace`, the published version is checked first, and nothing is built on it if it is damaged."""
+def claim(folder: Folder, kind: Kind) -> None:
+    """Make a vacant place an unfinished store."""
     if check_writable(folder, kind) is None:
         # A write that is retried must not undo another run's first version. On disk, only a plain one is atomic.
         with suppress(FileExistsError):
             folder.put({ROOT: _empty_root(kind)}, exclusive=not folder.is_local)
+
+
+@contextmanager
+def drafting(folder: Folder, kind: Kind, variables: Mapping[str, Variable], replace: bool = False) -> Iterator[Draft]:
+    """With `replace`, the published version is checked first, and nothing is built on it if it is damaged."""
+    claim(folder, kind)
     with leased(folder) as lease:
         version = check_writable(lease.folder, kind)
         assert version is not None
