@@ -19,7 +19,7 @@ job: {}
 # Compute anew if the settings or the history differ from those of the stored results.
 replace: false
 
-# Pass --strict: a doubt about the data fails the Job.
+# Pass --strict: a new flag on the data, or a loss of firms or history, fails the Job.
 strict: false
 
 # If the source has revised its history: refuse, recompute or keep. Passed as --on-revision, unless empty.
@@ -60,7 +60,7 @@ volume:
   mountPath: /data
 
 # For each pod. A worker pod computes on requests.cpu cores, which share limits.memory.
-# The chart refuses less than 640Mi for a core; 2Gi is usual.
+# The chart refuses less than 640Mi for a core; 2Gi is usual. Without limits.cpu, it sets that to those cores.
 resources:
   requests:
     cpu: 1

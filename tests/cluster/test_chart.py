@@ -194,11 +194,12 @@ def test_the_driver_decides_the_outcome(mode, pods):
     assert spec["successPolicy"] == {"rules": [{"succeededIndexes": "0"}]}
     assert (spec["backoffLimitPerIndex"], spec["maxFailedIndexes"]) == (6, 0)
     assert spec["template"]["spec"]["restartPolicy"] == "Never"
-    preempted, bad_input = spec["podFailurePolicy"]["rules"]
+    preempted, bad_input, made_room = spec["podFailurePolicy"]["rules"]
     assert preempted == {"action": "Ignore", "onPodConditions": [{"type": "DisruptionTarget", "status": "True"}]}
     container = templates(rendered(mode))["job"].container["name"]
     codes = {"containerName": container, "operator": "In", "values": [2]}
     assert bad_input == {"action": "FailJob", "onExitCodes": codes}
+    assert made_room == {"action": "Ignore", "onExitCodes": codes | {"values": [75]}}
 
 
 @pytest.mark.parametrize("mode", ["cluster, every option", "operator, every option"])
@@ -311,9 +312,14 @@ def test_bad_values_are_refused(values, message, version):
 @every_mode
 def test_notes_name_what_was_made(mode):
     text, manifest = notes(MODES[mode][0]), rendered(mode)
-    phrases = {"Job": "-n risk get job {}\n", "CronJob": "--from=cronjob/{}\n", "DaskJob": "logs -f {}-runner\n"}
+    phrases = {
+        "Job": "submitted as {}.",
+        "CronJob": "-$(date +%s) --from=cronjob/{}\n",
+        "DaskJob": "service/{}-scheduler",
+    }
     (kind,) = set(phrases) & set(manifest)
     assert phrases[kind].format(manifest[kind]["metadata"]["name"]) in text
+    assert "deploy/wait banks -n risk" in text
     assert ("sysrisk rank" in text) == (mode != "no values")
 
 

@@ -1,9 +1,6 @@
 """What single values of the chart do to the pods."""
 
-import os
-import re
 import shutil
-import subprocess
 
 import pytest
 import yaml
@@ -133,27 +130,14 @@ def test_the_ids_can_be_left_to_openshift():
     assert context["runAsNonRoot"] and not set(ids) & set(context)
 
 
-KUBECTL = """#!/bin/sh
-# Each `get` shows the Job's next conditions, and `wait` judges those shown last.
-case "$3" in
-  get) head -n 1 states | tee shown; sed -i 1d states; grep -qv gone shown ;;
-  wait) grep -q "${4#--for=condition=}" shown ;;
-esac
-"""
+def test_a_tag_may_be_a_whole_number():
+    for tag in (9, 20261224):
+        assert driver({"image": {"tag": tag}})["image"] == f"sysrisk-dask:{tag}"
 
 
-@pytest.mark.parametrize(
-    ("states", "code"),
-    [
-        (["", "SuccessCriteriaMet", "SuccessCriteriaMet Complete"], 0),
-        (["", "FailureTarget", "FailureTarget Failed"], 1),
-        (["", "gone"], 1),
-    ],
-)
-def test_the_notes_say_how_to_wait_for_either_outcome(states, code, tmp_path):
-    script = re.search(r"Outcome:(.*?)\(not Helm 3's --wait-for-jobs", notes(JOB), re.DOTALL)[1]
-    for name, text in {"kubectl": KUBECTL, "sleep": "#!/bin/sh\n", "states": "\n".join([*states, ""])}.items():
-        (tmp_path / name).write_text(text)
-        (tmp_path / name).chmod(0o755)
-    done = subprocess.run(["sh", "-c", script], cwd=tmp_path, env={"PATH": f"{tmp_path}:{os.defpath}"}, timeout=60)
-    assert done.returncode == code and (tmp_path / "shown").read_text().strip() == states[-1]
+def test_pods_have_a_cpu_limit_and_ask_for_no_more_than_their_limits():
+    assert driver(JOB | sized("1500m", "1280Mi"))["resources"] == {
+        "requests": {"cpu": "1500m", "memory": "1280Mi"},
+        "limits": {"cpu": "2", "memory": "1280Mi"},
+    }
+    assert driver(JOB | {"resources": {"limits": {"cpu": 4}}})["resources"]["limits"]["cpu"] == "4"

@@ -65,3 +65,10 @@ single
 {{ .Values.tls.existingSecret }}
 {{- end -}}
 {{- end }}
+
+{{/* The results store, or nothing if the run has none that lasts. */}}
+{{- define "sysrisk.store" -}}
+{{- with (.Values.job).out -}}
+{{ ternary . (print (trimSuffix "/" .) "/results.zarr") (not (empty $.Values.job.source)) }}
+{{- end -}}
+{{- end }}

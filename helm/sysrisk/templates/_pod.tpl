@@ -41,6 +41,7 @@
   valueFrom: {resourceFieldRef: {resource: limits.memory}}
 - {name: HOME, value: /tmp}
 - {name: NUMBA_CACHE_DIR, value: /tmp/numba}
+- {name: SYSRISK_POD_STORE, value: {{ include "sysrisk.store" .root | quote }}}
 {{- if include "sysrisk.tlsSecret" .root }}
 - {name: DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION, value: "True"}
 - {name: DASK_DISTRIBUTED__COMM__TLS__CA_FILE, value: /etc/sysrisk/tls/ca.crt}
@@ -80,7 +81,7 @@ securityContext:
   {{- toYaml ($values.podSecurityContext | default dict) | nindent 2 }}
 containers:
   - name: sysrisk
-    image: {{ print $values.image.repository ":" ($values.image.tag | default .root.Chart.AppVersion) | quote }}
+    image: {{ print $values.image.repository ":" (toJson $values.image.tag | trimAll "\"" | default .root.Chart.AppVersion) | quote }}
     imagePullPolicy: {{ $values.image.pullPolicy }}
     {{- .container | nindent 4 }}
     env:
@@ -100,7 +101,7 @@ containers:
     {{- end }}
     resources:
       {{- /* The operator's CRDs take quantities only as strings. */}}
-      {{- range $kind, $amounts := $values.resources }}
+      {{- range $kind, $amounts := include "sysrisk.resources" .root | fromJson }}
       {{ $kind }}:
         {{- range $name, $amount := $amounts }}
         {{ $name }}: {{ toJson $amount | trimAll "\"" | quote }}

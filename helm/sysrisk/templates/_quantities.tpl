@@ -8,3 +8,20 @@
 {{- end -}}
 {{ mulf (trimSuffix $suffix $text | float64) (get $units $suffix) }}
 {{- end }}
+
+{{/*
+`resources`, as the usual policies accept them. A quota on limits.cpu refuses a pod without one, and a LimitRange
+would give it a default below its request. The limit is the whole cores that the pod computes on.
+*/}}
+{{- define "sysrisk.resources" -}}
+{{- $resources := deepCopy .Values.resources -}}
+{{- if not $resources.limits.cpu -}}
+  {{- $_ := set $resources.limits "cpu" (include "sysrisk.quantity" $resources.requests.cpu | float64 | ceil | int | max 1) -}}
+{{- end -}}
+{{- /* A user who lowers only the limit would otherwise get pods that ask for more than it. */ -}}
+{{- $asked := include "sysrisk.quantity" ($resources.requests.memory | default 0) | float64 -}}
+{{- if gt $asked (include "sysrisk.quantity" $resources.limits.memory | float64) -}}
+  {{- $_ := set $resources.requests "memory" $resources.limits.memory -}}
+{{- end -}}
+{{ toJson $resources }}
+{{- end }}

@@ -22,6 +22,7 @@ args:
 - {name: SCHEDULER_HOST, value: "$(POD_JOB_NAME)-0.{{ include "sysrisk.name" . }}"}
 - {name: SCHEDULER_PORT, value: "8786"}
 - {name: SCHEDULER_TIMEOUT, value: {{ include "sysrisk.workerTimeout" . | quote }}}
+- {name: WORKER_PODS, value: {{ int .Values.workers | quote }}}
 - {name: DASHBOARD_PORT, value: "8787"}
 {{- end -}}
 
@@ -45,6 +46,9 @@ podFailurePolicy:
         - {type: DisruptionTarget, status: "True"}
     - action: FailJob
       onExitCodes: {containerName: sysrisk, operator: In, values: [2]}
+    # A worker that makes room for a driver which may be pending.
+    - action: Ignore
+      onExitCodes: {containerName: sysrisk, operator: In, values: [75]}
 {{- with int .Values.activeDeadlineSeconds }}
 activeDeadlineSeconds: {{ . }}
 {{- end }}

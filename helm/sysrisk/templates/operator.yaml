@@ -7,7 +7,10 @@ args:
 
 {{- define "sysrisk.schedulerContainer" -}}
 command: [dask, scheduler]
-args: ["--host=tls://$(POD_IP):8786", "--dashboard-address=$(POD_IP):8787,127.0.0.1:8787"]
+args:
+  - --host=tls://$(POD_IP):8786
+  - --dashboard-address=$(POD_IP):8787,127.0.0.1:8787
+  - --preload=sysrisk_dask.engine.dashboard
 ports:
   - {name: tcp-comm, containerPort: 8786, protocol: TCP}
   - {name: http-dashboard, containerPort: 8787, protocol: TCP}
@@ -33,6 +36,7 @@ args:
   - --nthreads=$(POD_CORES)
   - --memory-limit=$(POD_MEMORY)
   - --death-timeout={{ max 60 (include "sysrisk.workerTimeout" . | float64 | ceil) }}
+  - --preload=sysrisk_dask.engine.worker_log
   - --no-dashboard
   - --dashboard-address=127.0.0.1:0
 {{- end -}}
