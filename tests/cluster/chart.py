@@ -9,7 +9,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pytest
-import yaml
 
 PROJECT = Path(__file__).resolve().parents[2]
 CHART = PROJECT / "helm/sysrisk"
@@ -18,7 +17,9 @@ CHART = PROJECT / "helm/sysrisk"
 def tool(name):
     folder = os.environ.get("SYSRISK_CLUSTER_TOOLS")
     if not folder:
-        pytest.skip("needs Helm: run .ci/fetch-cluster-tools FOLDER, and set SYSRISK_CLUSTER_TOOLS=FOLDER")
+        pytest.skip(
+            "needs Helm and an S3 server: run .ci/fetch-cluster-tools FOLDER, and set SYSRISK_CLUSTER_TOOLS=FOLDER"
+        )
     return Path(folder).resolve() / name
 
 
@@ -32,6 +33,8 @@ def helm(version, *arguments, values):
 
 
 def render(values, *flags, version="helm4", release="banks", chart=CHART):
+    import yaml  # of the [cluster-test] extra, which `tool` must not need in order to skip
+
     done = helm(version, "template", release, chart, "--namespace=risk", *flags, values=values)
     assert done.returncode == 0, done.stderr
     documents = [document for document in yaml.safe_load_all(done.stdout) if document]
@@ -42,6 +45,8 @@ def render(values, *flags, version="helm4", release="banks", chart=CHART):
 
 def notes(values):
     """`helm template` leaves the notes out, so a copy of the chart renders them as a field."""
+    import yaml
+
     with TemporaryDirectory() as folder:
         chart = shutil.copytree(CHART, Path(folder, "sysrisk"))
         (chart / "templates/NOTES.txt").rename(chart / "notes")
