@@ -20,7 +20,9 @@ def sign_of_cut(last: list[str], above: list[list[str]], used: Collection[int]) 
     width = len(above[-1])
     if len(last) < width:
         is_data = _shape(above[-1][0]).startswith(_shape(last[0]))
-        return f"has {len(last)} cells where those above have {width}" if last[0] and is_data else None
+        has_all_used = len(last) > max(used, default=width) + 1
+        is_cut = last[0] and is_data and not has_all_used
+        return f"has {len(last)} cells where those above have {width}" if is_cut else None
     if len(last) > width or width - 1 not in used:
         return None
     cell, column = last[-1].strip(), [row[-1].strip() for row in above if row[-1].strip()]
@@ -40,7 +42,9 @@ def _is_cut_number(cell: str, column: list[str]) -> bool:
         return False
     decimals = {len(found[2] or "") for found in others}
     own_decimals = len(last[2] or "")
-    if len(decimals) == 1 and own_decimals < min(decimals) and cell != "0":
+    # Only a fixed format writes a last decimal of 0. Without one, the numbers above may be equally long by chance.
+    is_fixed = len(decimals) == 1 and any((found[2] or "").endswith("0") for found in others)
+    if is_fixed and own_decimals < min(decimals) and cell != "0":
         return True
     if cell in ("0", "0.0", "0,0"):  # a day without a move, or a firm that has failed
         return False
