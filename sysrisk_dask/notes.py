@@ -21,6 +21,11 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
+def warn_unused(names: Iterable[str], why: str = "") -> None:
+    """For a keyword or flag that a release has accepted, and that therefore cannot be refused."""
+    log.warning("This command makes no use of %s", " ".join([", ".join(names), why]).strip())
+
+
 def announce(notes: Iterable[Note], most_per_check: int = 3) -> None:
     """Log a short summary. `inspect` shows every note."""
     seen: dict[str, int] = {}

@@ -15,6 +15,7 @@ from sysrisk_dask.measures.crisk.rows import stored_rows
 from sysrisk_dask.measures.crisk.stages import run_crisk
 from sysrisk_dask.measures.job import load_job
 from sysrisk_dask.measures.srisk.settings import RankSettings
+from sysrisk_dask.notes import warn_unused
 
 
 @overload
@@ -47,8 +48,10 @@ def crisk(
     job = load_job(source, {**settings, "out": out}, "crisk")
     if job.crisk.out:
         return run_crisk(source, job, job.crisk.out, replace)
+    if replace:
+        warn_unused(["replace"], "without `out`")
     with scratch_store(job) as folder:
-        results = run_crisk(source, job, folder, replace)
+        results = run_crisk(source, job, folder, False)
         table, last = pd.concat(stored_rows(results), ignore_index=True), ranking(results, RankSettings()).attrs
     if (dates := table["date"].nunique()) > 1:
         last["title"] = last["title"].replace(" on ", f" on {dates:,} dates up to ", 1)

@@ -12,6 +12,7 @@ from sysrisk_dask.engine.inputs import Source
 from sysrisk_dask.measures.job import load_job
 from sysrisk_dask.measures.mes.stages import run_mes
 from sysrisk_dask.measures.mes.table import measure_mes
+from sysrisk_dask.notes import warn_unused
 
 
 @overload
@@ -44,4 +45,8 @@ def mes(
     is its Dataset.
     """
     job = load_job(source, {**settings, "out": out}, "mes")
-    return run_mes(source, job, job.mes.out, replace) if job.mes.out else measure_mes(source, job)
+    if job.mes.out:
+        return run_mes(source, job, job.mes.out, replace)
+    if replace:
+        warn_unused(["replace"], "without `out`")
+    return measure_mes(source, job)

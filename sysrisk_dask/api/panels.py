@@ -13,7 +13,9 @@ from sysrisk_dask.errors import InputError
 from sysrisk_dask.measures.job import load_job
 from sysrisk_dask.measures.srisk.settings import VintageSettings
 from sysrisk_dask.measures.stored import open_at
+from sysrisk_dask.notes import warn_unused
 from sysrisk_dask.report.describe import describe
+from sysrisk_dask.settings.job import StoreSettings
 from sysrisk_dask.settings.load import validate
 from sysrisk_dask.settings.synth import SynthSettings
 from sysrisk_dask.store.draft import check_writable
@@ -40,6 +42,10 @@ def make_panel(
     job = load_job(source, settings, "ingest")
     if out is not None:
         check_writable(Folder.at(out), "panel")
+    elif idle := [
+        name for name in ("replace", *StoreSettings.model_fields) if {**settings, "replace": replace}.get(name)
+    ]:
+        warn_unused(idle, "without `out`")
     if job.source and store_kind(split_vintage(job.source)[0]):
         raise InputError(f"{job.source} is a store already; give the files that it was made from")
     panel = ingested(read_source(source, job), job, out, replace)

@@ -29,7 +29,7 @@ from sysrisk_dask.measures.srisk.settings import (
 )
 from sysrisk_dask.measures.srisk.what_if import after_moves, as_edited, at_capital_ratio
 from sysrisk_dask.measures.stored import STORED, measure_of, open_at
-from sysrisk_dask.notes import log
+from sysrisk_dask.notes import log, warn_unused
 from sysrisk_dask.report import files
 from sysrisk_dask.report.workbook import write_workbook
 from sysrisk_dask.settings.load import validate
@@ -158,6 +158,8 @@ def _asked(model: type[View], given: Results, settings: Mapping[str, Any]) -> tu
     values = {key: os.fspath(own) if isinstance(own, os.PathLike) else own for key, own in settings.items()}
     gdp = values.get("gdp")
     view = validate(model, values | ({"gdp": "a DataFrame"} if isinstance(gdp, pd.DataFrame) else {}))
+    if "gdp_factor" in settings and gdp is None:
+        warn_unused(["gdp_factor"], "without `gdp`")
     results = _opened(given, view.vintage)
     if measure_of(results) != "srisk":
         if idle := [name for name in ("raise_capital", "shed_debt", "gdp", "crisk") if getattr(view, name, None)]:

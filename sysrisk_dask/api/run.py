@@ -11,6 +11,7 @@ from sysrisk_dask.api.scratch import scratch_store
 from sysrisk_dask.engine.inputs import Source
 from sysrisk_dask.measures.job import load_job
 from sysrisk_dask.measures.srisk.stages import run_srisk
+from sysrisk_dask.notes import warn_unused
 
 
 @documented
@@ -32,6 +33,8 @@ def run(
     job = load_job(source, {**settings, "out": out})
     if job.out:
         return run_srisk(source, job, job.out, replace)
+    if replace:
+        warn_unused(["replace"], "without `out`")
     with scratch_store(job) as folder:
         results = run_srisk(source, job, folder).load(scheduler="threads")
     del results.encoding["source"]

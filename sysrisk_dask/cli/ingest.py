@@ -10,7 +10,7 @@ import typer
 import sysrisk_dask
 from sysrisk_dask.cli.options import Form, Format, Replace, Source, flags_from
 from sysrisk_dask.errors import InputError
-from sysrisk_dask.notes import announce, log
+from sysrisk_dask.notes import announce, log, warn_unused
 from sysrisk_dask.settings.job import CheckSettings, DataSettings, StoreSettings
 from sysrisk_dask.settings.synth import SynthSettings
 
@@ -38,6 +38,8 @@ def ingest(
     elif out is None:
         raise InputError("give --out PANEL.zarr, or --dry-run to see how the files would be read")
     else:
+        if form != Form.table:
+            warn_unused(["--format"], "without --dry-run")
         _written(sysrisk_dask.make_panel(source, out, replace=replace, **flags), "firms", out)
 
 

@@ -6,7 +6,7 @@ import typer
 
 from sysrisk_dask.cli.options import Form, Format, Replace, Source, flags_from
 from sysrisk_dask.errors import InputError
-from sysrisk_dask.notes import log
+from sysrisk_dask.notes import log, warn_unused
 from sysrisk_dask.settings.job import (
     BootstrapSettings,
     CheckSettings,
@@ -52,5 +52,7 @@ def run(
     elif not job.out:
         raise InputError("name the results store with --out RESULTS.zarr, or with `out` in the job file")
     else:
+        if form != Form.table:
+            warn_unused(["--format"], "without --dry-run")
         run_srisk(source, job, job.out, replace)
         log.info("The results are in %s. Next: sysrisk rank %s", job.out, job.out)

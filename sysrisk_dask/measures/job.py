@@ -6,14 +6,14 @@ from typing import Any, cast
 from pydantic import BaseModel, Field
 from pydantic.fields import FieldInfo
 
-from sysrisk_dask.errors import InputError, listing
+from sysrisk_dask.errors import InputError
 from sysrisk_dask.measures.backtest.settings import BacktestSettings
 from sysrisk_dask.measures.crisk.settings import MODEL_SETTINGS, CriskSettings
 from sysrisk_dask.measures.distress.settings import DistressSettings
 from sysrisk_dask.measures.insurance.settings import InsuranceSettings
 from sysrisk_dask.measures.mes.settings import MesSettings
 from sysrisk_dask.measures.regress.settings import RegressSettings
-from sysrisk_dask.notes import log
+from sysrisk_dask.notes import warn_unused
 from sysrisk_dask.settings.job import (
     BaseJob,
     BootstrapSettings,
@@ -79,7 +79,7 @@ def load_job(source: object, flags: Mapping[str, Any], command: str = "run") -> 
     job = load(Job, source, flags, command if command in _TABLES else None)
     # Release 0.2.0 lists these among the command's keywords, so a program may pass them.
     if idle := [name for name in given if name in _idle(job, command)]:
-        log.warning("This `%s` makes no use of %s", command, listing(idle, 20))
+        warn_unused(idle)
     return job
 
 

@@ -63,7 +63,7 @@ def _last_run(outcome: Outcome) -> Rows:
         state = "running; if that was over a minute ago, its pod was killed outright, as for lack of memory, or lost"
     rows = [("last run on Kubernetes", f"{outcome.host} began at {outcome.started}. At {outcome.updated}: {state}")]
     if outcome.reason:
-        rows.append(("its reason", outcome.reason))
+        rows.append(("its reason", " ".join(outcome.reason.split())))
     return rows if outcome.state == "succeeded" else rows + [("its log", line) for line in outcome.log]
 
 
