@@ -111,13 +111,21 @@ def _joined(
     if mended.lost and (job.strict or not mended.lost.keys().isdisjoint(panel.indexes["market"])):
         returns = listing(f"{series} on {day}" for series, day in mended.lost.items())
         update.refuse(f"the input starts after the last stored price, which loses the return of {returns}")
-    # What the ingest said of the length of the download's series is not true of the whole.
-    notes = [note for note in panel.attrs.get("notes", []) if "returns" not in short or note["check"] != "short"]
+    if mended.doubtful and job.strict:
+        prices = listing(f"{series} on {day}" for series, day in mended.doubtful.items())
+        update.refuse(f"the input's first price is not the stored one, for {prices}; a longer download shows why")
+    notes = [note for note in panel.attrs.get("notes", []) if "returns" not in short or _holds_of_all(note, earlier)]
     if absent := _absent_firms(earlier, new, stored.series):
         message = f"not in this input, so they keep their history and get no new prices: {listing(absent)}"
         notes.append(Note(kind="flagged", check="absent", message=message, firms=absent))
     panel.attrs["notes"] = [*notes, *mended.notes]
     return _checked(panel, mended.ends, job)
+
+
+def _holds_of_all(note: Note, earlier: xr.Dataset) -> bool:
+    """What a short download lacks of a stored firm, the joined panel may well have."""
+    is_about_a_lack = note["check"] in ("short", "empty", "no_returns", "no_market_cap", "no_balance_sheet")
+    return not (is_about_a_lack and set(note["firms"]) <= {*earlier.indexes["firm"], *earlier.indexes["market"]})
 
 
 def _short_quantities(stored: Coverage, new: Coverage, delivery: Delivery) -> set[str]:

@@ -124,7 +124,15 @@ class _Run:
     def _all_dates(self, asked: np.ndarray) -> np.ndarray:
         """Those asked for, and those that the store has."""
         published = self.draft.published
-        if not published.is_finished or any(own.key.startswith("date/") for own in self.draft.damage):
+        if not published.is_finished:
+            return asked
+        if any(own.key.startswith("date/") for own in self.draft.damage):
+            (count,) = published.layouts["date"].shape
+            if len(asked) < count and not self.job.accept_losses:
+                raise InputError(
+                    f"{published.folder.url} has {count:,} dates, and the list of them is what is damaged. Ask for "
+                    "all of them, or pass --accept-losses to give up the others and the earlier vintages"
+                )
             return asked
         stored = published.read("date")
         if self.job.on_revision == "recompute" or self.replaces:

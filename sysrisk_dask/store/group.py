@@ -12,7 +12,7 @@ from zarr.storage import FsspecStore, LocalStore, WrapperStore
 from sysrisk_dask.errors import DamagedError, InputError
 from sysrisk_dask.store.arrays import Layout, slot_of
 from sysrisk_dask.store.folder import Folder, patiently
-from sysrisk_dask.store.version import Kind, Version
+from sysrisk_dask.store.version import Kind, Version, split_vintage
 
 # Far less than the two updates take that must pass before a chunk is written over.
 _TRUSTED_SECONDS = 0.05
@@ -23,6 +23,8 @@ def finished_version(url: str | os.PathLike[str], kind: Kind | None = None) -> V
     version, where = Version.at(folder), os.fspath(url)
     writers = {"panel": "`sysrisk ingest` writes", "results": "`sysrisk run` writes"}
     cure = f"{writers.get(kind or '', '`sysrisk ingest` and `sysrisk run` write')} one"
+    if version is None and split_vintage(where)[1] is not None:
+        raise InputError(f"{where}: give the store alone here, without a vintage after it")
     if version is None:
         problem = "does not exist" if folder.is_vacant() else f"is no {kind or 'sysrisk-dask'} store"
         raise InputError(f"{where} {problem}; {cure}")

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import sysrisk_dask
 from sysrisk_dask import InputError
@@ -170,6 +172,49 @@ def test_a_short_download_says_nothing_of_the_firms_and_tables_that_it_lacks(pan
     assert joined.sizes["date"] == before.sizes["date"] + 1
     assert any("Birch" in note["message"] and note["check"] == "absent" for note in joined.notes)
     xr.testing.assert_allclose(joined.sel(date=before.date), before, atol=1e-12)
+
+
+@pytest.mark.parametrize("policy", ["recompute", "keep"])
+@settings(max_examples=12)
+@given(st.integers(0, 8), st.lists(st.integers(-9, 4), max_size=4), st.lists(st.integers(-9, 4), max_size=4))
+def test_every_move_counts_once_whichever_prices_the_store_and_the_download_lack(
+    tmp_path_factory, policy, overlap, stored_gaps, new_gaps
+):
+    def lacking(vendor, gaps):
+        data = vendor.deliver()
+        data["prices"].loc[data["prices"].index.isin(DAYS[[FIRST_NIGHT + day for day in gaps]]), "Alder"] = np.nan
+        return data
+
+    out, vendor = tmp_path_factory.mktemp("seam") / "panel.zarr", Vendor(night=6)
+    sysrisk_dask.make_panel(lacking(Vendor(), stored_gaps), out)
+    download = last_days(lacking(vendor, new_gaps), 6 + overlap)
+    returns = (
+        sysrisk_dask.make_panel(download, out, on_revision=policy).log_return.sel(firm="Alder").to_pandas().dropna()
+    )
+    prices = vendor.prices["Alder"]
+    np.testing.assert_allclose(returns.cumsum(), np.log(prices[returns.index] / prices.iloc[0]), atol=1e-12)
+    assert returns.index[-1] == vendor.today
+
+
+def test_a_first_price_that_is_not_the_stored_one_is_doubted(panel):
+    vendor = Vendor(night=2)
+    vendor.prices.loc[DAYS[FIRST_NIGHT], "Birch"] *= 0.94
+    data = last_days(vendor.deliver(), 3)
+    panel.assert_refuses(data, "first price is not the stored one, for Birch on 2021-02-24", strict=True)
+    assert [note["firms"] for note in panel.write(data).notes if note["check"] == "seam"] == [["Birch"]]
+
+
+def test_a_holiday_on_a_downloads_second_day_is_one(panel):
+    vendor = Vendor(night=1)
+    with_holiday(vendor)
+    joined = panel.write(last_days(whole := vendor.next_night(), 3))
+    np.testing.assert_allclose(joined.market_return, sysrisk_dask.make_panel(whole).market_return, 1e-12)
+
+
+def test_an_old_download_withdraws_no_later_balance_sheet(panel, tmp_path):
+    data, before = last_days(Vendor(night=-150).deliver(), 10), xr.open_zarr(panel.path).load()
+    data["liabilities"] = data["liabilities"][:"2020-06-30"]
+    xr.testing.assert_allclose(panel.write(saved(data, tmp_path / "files")).load(), before, atol=1e-12)
 
 
 def test_a_download_that_leaves_a_gap_is_refused(panel):

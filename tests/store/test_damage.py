@@ -135,6 +135,12 @@ def test_replace_mends_a_store_and_its_vintages(whole, stores, kind, name):
         xr.testing.assert_equal(mended, sysrisk_dask.open_store(whole / store.name, vintage=like).load())
 
 
+def test_results_whose_dates_are_damaged_are_not_replaced_by_fewer(stores):
+    spoil(stores[1], chunk(stores[1], "date"))
+    with pytest.raises(InputError, match=r"has 5 dates.*Ask for all of them"):
+        sysrisk_dask.run(*stores, **JOB | {"start": None, "every": None}, replace=True)
+
+
 def test_damage_that_other_input_replaces_is_never_read_from_a_vintage(whole, stores, logged):
     panel = stores[0]
     spoil(panel, chunk(panel, "log_return"))

@@ -13,7 +13,7 @@ from sysrisk_dask.ingest.series import Series
 from sysrisk_dask.ingest.tables import Found
 
 PADDING_RUN = 10
-FIRST_GAP_DAYS = 5
+_FIRST_GAP_DAYS = 5
 STILL_HERE = np.iinfo(np.int32).max
 
 
@@ -98,7 +98,7 @@ def log_returns(name: str, history: History, is_index: bool, findings: Findings)
         findings.case("dropped", "bad_price", message, name, iso(given.days[void][0]))
     priced = given.values > 0
     days, moves = given.days[priced], np.diff(np.log(given.values[priced]))
-    first = 1 if len(days) > 1 and days[1] - days[0] > FIRST_GAP_DAYS else 0
+    first = 1 if len(days) > 1 and days[1] - days[0] > _FIRST_GAP_DAYS else 0
     return Series(days[1 + first :], moves[first:]), gone
 
 

@@ -1,6 +1,7 @@
 """Mend the place where a download meets the stored panel, so that the two read as one long download would.
 
-Read alone, a download has no return for its first price, and cannot tell a suspended firm from one that is gone.
+Read alone, a download has no return for its first price, and cannot tell a holiday on its first days, or a suspended
+firm from one that is gone. Every move of a price must count once.
 """
 
 from dataclasses import dataclass
@@ -8,11 +9,22 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from sysrisk_dask.delivery import Delivery, Ends
+from sysrisk_dask.delivery import Delivery, Ends, Price
 from sysrisk_dask.ingest.cells.dates import NO_DAY, as_dates, iso
 from sysrisk_dask.ingest.findings import Findings
-from sysrisk_dask.ingest.panel.returns import FIRST_GAP_DAYS, PADDING_RUN
+from sysrisk_dask.ingest.panel.returns import PADDING_RUN
 from sysrisk_dask.notes import Note
+
+_ROUNDING = 1e-3  # the most by which rounded, re-based prices should move a return
+_LOST = "the download starts after the last stored price, so a return is lost. Give a longer download"
+_BRIDGED = (
+    "the download starts after the last stored price, so its first return is from that price. "
+    "If the vendor has adjusted its prices since, give a longer download"
+)
+_DIFFERS = (
+    "the download's first price is not the one stored for that day, and was taken to be adjusted. "
+    "If it was corrected, the stored return of that day is wrong; give a longer download"
+)
 
 
 @dataclass(frozen=True)
@@ -20,23 +32,27 @@ class Mended:
     ends: Ends
     notes: list[Note]
     lost: dict[str, str]  # the series that lack a return all the same, with its day
+    doubtful: dict[str, str]  # those whose stored return may be wrong, likewise
 
 
 def mend_seam(panel: xr.Dataset, earlier: xr.Dataset, stored: Ends, new: xr.Dataset, keep: bool) -> Mended:
     """`panel` is the two joined, and is changed in its place. With `keep`, no stored number is."""
-    delivery = Delivery.of(new)
-    seam = _Seam(panel, _days(panel["date"]), stored, delivery, Findings(), {})
-    stored_until = int(_days(earlier["date"])[-1])
-    for name, dim in (("log_return", "firm"), ("market_return", "market")):
+    delivery, stored_until = Delivery.of(new), int(_days(earlier["date"])[-1])
+    seam = _Seam(panel, _days(panel["date"]), stored, stored_until, keep, delivery, Findings(), {}, {})
+    # The indices come first, since they say on which days their firms could trade.
+    for name, dim in (("market_return", "market"), ("log_return", "firm")):
+        before, now = _Columns(earlier, name, panel), _Columns(new, name, panel)
         for column, series in enumerate(panel.indexes[dim]):
-            if series in earlier.indexes[dim]:
-                seam.bridge(series, panel[name].values[:, column], stored_until)
+            if series in delivery.first_prices and series in before and series in now:
+                is_open = seam.open_days(column) if dim == "firm" else np.zeros(panel.sizes["date"], bool)
+                seam.join(series, _Returns(panel[name].values[:, column], before[series], now[series]), is_open)
+    seam.clear_holidays()
 
     was_gone, is_gone = (_gone_days(own) for own in (earlier, new))
     padding, gone = {}, np.full(panel.sizes["firm"], NO_DAY, np.int32)
     for column, firm in enumerate(panel.indexes["firm"]):
         claims = [days[firm] for days in (was_gone, is_gone) if firm in days]
-        gone[column], repeated = seam.settle_firm(firm, column, claims, stored_until if keep else None)
+        gone[column], repeated = seam.settle_firm(firm, column, claims)
         if repeated:
             padding[firm] = repeated
     panel["delisted"] = ("firm", as_dates(gone))
@@ -45,7 +61,32 @@ def mend_seam(panel: xr.Dataset, earlier: xr.Dataset, stored: Ends, new: xr.Data
     for name, price in delivery.ends.last_prices.items():
         if name not in prices or price.day >= prices[name].day:
             prices[name] = price
-    return Mended(Ends(prices, padding), seam.findings.notes(), seam.lost)
+    return Mended(Ends(prices, padding), seam.findings.notes(), seam.lost, seam.doubtful)
+
+
+class _Columns:
+    """One panel's returns by series, on the dates of another."""
+
+    def __init__(self, panel: xr.Dataset, name: str, on: xr.Dataset) -> None:
+        self._values, self._series = panel[name].values, panel.indexes[panel[name].dims[1]]
+        self._rows, self._length = on.indexes["date"].get_indexer(panel.indexes["date"]), on.sizes["date"]
+
+    def __contains__(self, series: str) -> bool:
+        return series in self._series
+
+    def __getitem__(self, series: str) -> np.ndarray:
+        column, is_kept = np.full(self._length, np.nan), self._rows >= 0
+        column[self._rows[is_kept]] = self._values[is_kept, self._series.get_loc(series)]
+        return column
+
+
+@dataclass(frozen=True)
+class _Returns:
+    """Of one series, on the joined dates."""
+
+    joined: np.ndarray
+    stored: np.ndarray
+    new: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -53,40 +94,86 @@ class _Seam:
     panel: xr.Dataset
     days: np.ndarray
     stored: Ends
+    stored_until: int
+    keep: bool
     delivery: Delivery
     findings: Findings
     lost: dict[str, str]
+    doubtful: dict[str, str]
 
-    def bridge(self, name: str, returns: np.ndarray, stored_until: int) -> None:
-        """Give the series the returns that lead to its first two prices in the download."""
-        prices = self.delivery.first_prices.get(name)
-        known = self.days[~np.isnan(returns)]
-        if not prices or not (known <= min(prices[0].day, stored_until)).any():
+    def join(self, name: str, returns: _Returns, is_open: np.ndarray) -> None:
+        """Make the returns around the series' first prices in the download add up to the move of its price."""
+        first, *second = self.delivery.first_prices[name]
+        stored_days = self.days[~np.isnan(returns.stored)]
+        if not len(stored_days):
             return
-        first, last_stored = prices[0], self.stored.last_prices.get(name)
-        row = np.searchsorted(self.days, first.day)
-        is_beyond = first.day > (last_stored.day if last_stored else known[known <= stored_until][-1])
-        if is_beyond and np.isnan(returns[row]) and last_stored:
-            returns[row] = np.log(first.value) - np.log(last_stored.value)
-            message = (
-                "the download starts after the last stored price, so its first return is from that price. "
-                "If the vendor has adjusted its prices since, give a longer download"
-            )
-            self.findings.case("assumed", "seam", message, name, iso(first.day))
-        elif is_beyond and np.isnan(returns[row]):
-            self.lost[name] = iso(first.day)
-            message = "the download starts after the last stored price, so a return is lost. Give a longer download"
-            self.findings.case("flagged", "seam", message, name, iso(first.day))
-        for second in prices[1:]:
-            # A first return that spans a long gap is left out, but this is not the firm's first.
-            row = np.searchsorted(self.days, second.day)
-            is_after_a_gap = second.day - first.day > FIRST_GAP_DAYS and second.day > stored_until
-            if is_after_a_gap and np.isnan(returns[row]):
-                returns[row] = np.log(second.value) - np.log(first.value)
+        if stored_days[0] <= first.day:
+            for price in second:
+                self._join_second(returns, first, price, stored_days[-1])
+            if first.day > stored_days[-1] or not self.keep:
+                self._join_first(name, returns, first, is_open)
+        if self.keep:
+            self._take_out_kept_moves(returns, first, stored_days[-1])
 
-    def settle_firm(
-        self, firm: str, column: int, claims: list[int], fixed_until: int | None
-    ) -> tuple[int, tuple[int, int] | None]:
+    def _join_second(self, returns: _Returns, first: Price, second: Price, last_stored: int) -> None:
+        """The return to the second price spans all days since the first, however long that is."""
+        row = np.searchsorted(self.days, second.day)
+        move = np.log(second.value) - np.log(first.value)
+        # A move of 0 that the download lacks was taken out as a holiday or as padding.
+        if np.isnan(returns.new[row]) and move:
+            returns.new[row] = move
+        if not self.keep:
+            returns.joined[(first.day < self.days) & (self.days < second.day)] = np.nan
+        if move and (not self.keep or second.day > last_stored):
+            returns.joined[row] = returns.new[row]
+
+    def _join_first(self, name: str, returns: _Returns, first: Price, is_open: np.ndarray) -> None:
+        """The return to the first price is the stored one. If there is none, it follows from a price that both have."""
+        row, last = int(np.searchsorted(self.days, first.day)), self.stored.last_prices.get(name)
+        if last and last.day == first.day and not np.isclose(last.value, first.value, rtol=1e-9, atol=0):
+            self.doubtful[name] = iso(first.day)
+            self.findings.case("flagged", "seam", _DIFFERS, name, iso(first.day))
+        if not np.isnan(returns.stored[row]):
+            return
+        shared = np.flatnonzero(~np.isnan(returns.stored[row:]) & ~np.isnan(returns.new[row:]))
+        if len(shared):
+            span = slice(row, row + shared[0] + 1)
+            move = np.nansum(returns.stored[span]) - np.nansum(returns.new[span])
+        elif last:
+            move = np.log(first.value) - np.log(last.value) + np.nansum(returns.stored[row:])
+            if first.day > last.day:
+                self.findings.case("assumed", "seam", _BRIDGED, name, iso(first.day))
+        else:
+            self.lost[name] = iso(first.day)
+            self.findings.case("flagged", "seam", _LOST, name, iso(first.day))
+            return
+        # A stored day without a return may be a holiday on which the download repeats the price.
+        if first.day > self.stored_until or is_open[row] or abs(move) > _ROUNDING:
+            returns.joined[row] = move
+
+    def _take_out_kept_moves(self, returns: _Returns, first: Price, last_stored: int) -> None:
+        """If the download lacks the last stored prices, its next return spans moves that are kept."""
+        priced = np.append(first.day, self.days[~np.isnan(returns.new)])
+        after = int(np.searchsorted(priced, last_stored, side="right"))
+        if 0 < after < len(priced):
+            kept = returns.stored[self.days > priced[after - 1]]
+            returns.joined[np.searchsorted(self.days, priced[after])] -= np.nansum(kept)
+
+    def open_days(self, column: int) -> np.ndarray:
+        """Those on which the firm's index trades."""
+        market = self.panel.indexes["market"].get_indexer([self.panel["firm_market"].values[column]])[0]
+        return ~np.isnan(self.panel["market_return"].values[:, max(market, 0)])
+
+    def clear_holidays(self) -> None:
+        """The new days on which an index stands still, and none of its firms moves."""
+        indices, firms = self.panel["market_return"].values, self.panel["log_return"].values
+        for column, market in enumerate(self.panel.indexes["market"]):
+            members = self.panel["firm_market"].values == market
+            for row in np.flatnonzero((indices[:, column] == 0) & (self.days > self.stored_until)):
+                if not (np.abs(firms[row, members]) > 0).any():
+                    indices[row, column] = firms[row, members] = np.nan
+
+    def settle_firm(self, firm: str, column: int, claims: list[int]) -> tuple[int, tuple[int, int] | None]:
         """The day from which the firm is gone, and the days on which its last price is repeated, if any.
 
         `claims` are the days from which the store and the download each take it to be gone.
@@ -109,16 +196,14 @@ class _Seam:
         gone = min([*claims, *(first for first, _ in runs)], default=None)
         if gone is None:
             return NO_DAY, None
-        after = self.days >= (gone if fixed_until is None else max(gone, fixed_until + 1))
+        after = self.days >= (max(gone, self.stored_until + 1) if self.keep else gone)
         for name in {"log_return", "market_cap"} & set(self.panel.data_vars):
             self.panel[name].values[after, column] = np.nan
         return gone, (min(first for first, _ in runs), max(last for _, last in runs)) if runs else None
 
     def _put_back(self, column: int, first: int, last: int) -> None:
         """A repeated price that was taken for padding, of a firm that has moved again. Its cap stood still too."""
-        market = self.panel.indexes["market"].get_indexer([self.panel["firm_market"].values[column]])[0]
-        is_open = ~np.isnan(self.panel["market_return"].values[:, max(market, 0)])
-        rows = np.flatnonzero((first <= self.days) & (self.days <= last) & is_open)
+        rows = np.flatnonzero((first <= self.days) & (self.days <= last) & self.open_days(column))
         returns = self.panel["log_return"].values[:, column]
         returns[rows] = np.nan_to_num(returns[rows])
         if "market_cap" in self.panel and len(rows):

@@ -79,12 +79,17 @@ class _Join:
         quantity = "market caps" if name == "market_cap" else _QUANTITY_OF_DIM.get(dim, "returns")
         return quantity in self.short
 
+    @property
+    def ends_early(self) -> bool:
+        """An old download says nothing about what came after each of its series."""
+        return self.new.indexes["date"][-1] < self.earlier.indexes["date"][-1]
+
     def axes(self) -> dict[str, pd.Index]:
         axes = {str(dim): index for dim, index in self.new.indexes.items()}
         for dim, old in self.earlier.indexes.items():
             now = axes.get(dim)
             stays_whole = self.keep or self.is_short(dim)
-            if dim in _DATED and stays_whole:
+            if dim in _DATED and (stays_whole or self.ends_early):
                 axes[dim] = old if now is None else old.union(now)
             elif dim in _DATED and now is not None:
                 axes[dim] = now.union(old[_outside(old, now)])
@@ -107,6 +112,8 @@ class _Join:
         by_row = (-1, *[1] * (len(axes) - 1))
         outside = _outside(rows, self.new.indexes[dim]) if dim in self.new.indexes else np.ones(len(rows), bool)
         stays = np.broadcast_to(outside.reshape(by_row), old.shape)
+        if self.ends_early:
+            stays = stays | ~_from_the_first(~pd.isna(now)[::-1])[::-1]
         if not self.is_short(name):
             return stays
         has_begun = ~pd.isna(now)
