@@ -2,15 +2,25 @@
 
 import dataclasses
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from sysrisk_dask.checks.doubts import Doubts
 from sysrisk_dask.checks.flags import without_doubts
 from sysrisk_dask.delivery import Delivery, Ends
-from sysrisk_dask.engine.coverage import QUANTITIES, Coverage, PanelCoverage, delisting_days, losses, panel_coverage
+from sysrisk_dask.engine.coverage import (
+    QUANTITIES,
+    Coverage,
+    PanelCoverage,
+    day_of,
+    delisting_days,
+    losses,
+    panel_coverage,
+)
 from sysrisk_dask.engine.doubting import panel_doubts
 from sysrisk_dask.engine.inputs import corrections_for
 from sysrisk_dask.engine.refusals import Update
@@ -97,14 +107,14 @@ def _joined(
     earlier: xr.Dataset, new: xr.Dataset, stored: PanelCoverage, ends: Ends, update: Update, job: BaseJob
 ) -> NextPanel:
     delivery, keep = Delivery.of(new), job.on_revision == "keep"
-    short = _short_quantities(stored.series, panel_coverage(new).series, delivery)
+    short = _short_quantities(stored.series, panel_coverage(new).series, delivery, earlier.indexes["market"])
     # By default, an input that ends early is compared as it is, and so refused.
     ends_early = new["date"].values[-1] < earlier["date"].values[-1]
     if job.on_revision == "refuse" and (ends_early or not short):
         return _checked(new, delivery.ends, job)
     _refuse_gap(earlier, new, update)
     panel = completed(joined(earlier, new, keep, short, update.url))
-    if not (keep or ends_early or "returns" in short):
+    if not (keep or ends_early or short & {"returns", "index returns"}):
         return _checked(panel, delivery.ends, job)
 
     mended = mend_seam(panel, earlier, ends, new, keep)
@@ -128,13 +138,18 @@ def _holds_of_all(note: Note, earlier: xr.Dataset) -> bool:
     return not (is_about_a_lack and set(note["firms"]) <= {*earlier.indexes["firm"], *earlier.indexes["market"]})
 
 
-def _short_quantities(stored: Coverage, new: Coverage, delivery: Delivery) -> set[str]:
+def _short_quantities(stored: Coverage, new: Coverage, delivery: Delivery, indices: pd.Index) -> set[str]:
     """Those in which every series that both have starts later than the store does."""
-    short = set()
-    for quantity, before in stored.items():
-        shared = before.keys() & new.get(quantity, {}).keys()
-        if shared and min(new[quantity][name].first for name in shared) > min(before[name].first for name in shared):
-            short.add(quantity)
+
+    def starts_later(quantity: str, names: Iterable[str]) -> bool:
+        before, now = stored.get(quantity, {}), new.get(quantity, {})
+        shared = [name for name in names if name in before and name in now]
+        return bool(shared) and min(now[name].first for name in shared) > min(before[name].first for name in shared)
+
+    # An index often comes from another source than the firms, and with its whole history.
+    short = {quantity for quantity, own in stored.items() if starts_later(quantity, own.keys() - set(indices))}
+    if starts_later("returns", indices):
+        short.add("index returns")
     # One day's prices give no return yet.
     if not new.get("returns") and not stored.get("returns", {}).keys().isdisjoint(delivery.first_prices):
         short.add("returns")
@@ -143,8 +158,15 @@ def _short_quantities(stored: Coverage, new: Coverage, delivery: Delivery) -> se
     return short
 
 
+def _first_day(new: xr.Dataset) -> int:
+    """Of the firms' prices, where they are given."""
+    prices = Delivery.of(new).first_prices
+    days = [prices[firm][0].day for firm in new.indexes["firm"] if firm in prices]
+    return min(days, default=int(new["date"].values[0].astype("datetime64[D]").astype(int)))
+
+
 def _refuse_gap(earlier: xr.Dataset, new: xr.Dataset, update: Update) -> None:
-    last, first = (day.astype("datetime64[D]") for day in (earlier["date"].values[-1], new["date"].values[0]))
+    last, first = earlier["date"].values[-1].astype("datetime64[D]"), day_of(_first_day(new))
     # Prices can be downloaded with an overlap, but a day's returns are whole without one.
     allowed = 0 if Delivery.of(new).first_prices else _HOLIDAYS_IN_A_ROW
     if np.busday_count(last + 1, first) > allowed:
@@ -172,7 +194,7 @@ def _is_current(given: np.ndarray, dates: np.ndarray, lasts: int) -> np.ndarray:
 
 def _absent_firms(earlier: xr.Dataset, new: xr.Dataset, stored: Coverage) -> list[str]:
     """The firms that the input lacks, though they were trading after its first day."""
-    first_day, gone = new["date"].values[0].astype("datetime64[D]").astype(int), delisting_days(earlier)
+    first_day, gone = _first_day(new), delisting_days(earlier)
     lacking = earlier.indexes["firm"].difference(new.indexes["firm"], sort=False)
     returns = stored.get("returns", {})
     latest = max((span.last for span in returns.values()), default=first_day)

@@ -217,6 +217,18 @@ def test_an_old_download_withdraws_no_later_balance_sheet(panel, tmp_path):
     xr.testing.assert_allclose(panel.write(saved(data, tmp_path / "files")).load(), before, atol=1e-12)
 
 
+@pytest.mark.parametrize("short", ["firms", "index"])
+def test_the_firms_and_the_index_may_reach_back_unequally(panel, tmp_path, short):
+    whole = saved(data := Vendor(night=2).deliver(), tmp_path / "whole")
+    tables = {"firms": data["prices"].drop(columns="SPX"), "index": data["prices"][["SPX"]]}
+    tables[short] = tables[short][-10:]
+    joined = panel.write(
+        saved(data | {"prices": tables["firms"], "index": tables["index"]}, tmp_path / "files"), strict=True
+    )
+    for name in ("log_return", "market_return", "market_cap"):
+        np.testing.assert_allclose(joined[name], sysrisk_dask.make_panel(whole)[name], 1e-12)
+
+
 def test_a_download_that_leaves_a_gap_is_refused(panel):
     panel.assert_refuses(
         last_days(Vendor(night=5).deliver(), 3), "ends on 2021-02-24 and the input starts on 2021-03-01"

@@ -77,7 +77,7 @@ class _Join:
     def is_short(self, name: str) -> bool:
         dim = PANEL[name].dims[0].replace("fx_currency", "fx_date")
         quantity = "market caps" if name == "market_cap" else _QUANTITY_OF_DIM.get(dim, "returns")
-        return quantity in self.short
+        return quantity in self.short or (name == "market_return" and "index returns" in self.short)
 
     @property
     def ends_early(self) -> bool:
