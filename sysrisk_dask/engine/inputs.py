@@ -87,7 +87,9 @@ def read_inputs(source: Source, job: BaseJob, apart: Iterable[str] = ()) -> Inpu
         inputs = replace(inputs_of(open_panel(url, vintage), url, job, apart), vintage=vintage)
     else:
         panel = read_source(source, job)
-        inputs = replace(inputs_of(panel, None, job, apart), files=Delivery.of(panel).files)
+        # `fx` takes the place of the source's own rates, so nothing rests on those.
+        files = [file for file in Delivery.of(panel).files if not (job.fx and file.quantity == "exchange rates")]
+        inputs = replace(inputs_of(panel, None, job, apart), files=files)
     announce(inputs.universe.notes if stored else inputs.notes)
     return inputs
 

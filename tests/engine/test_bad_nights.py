@@ -100,6 +100,14 @@ def test_sound_files_without_a_last_line_break_are_taken(store, tmp_path, is_lon
     assert store.write(files).firm.values.tolist() == ["Alder", "Cedar", "Damson", "Elm"]
 
 
+def test_old_rates_among_the_files_are_no_cut_if_others_are_used(results, tmp_path):
+    data = Vendor().next_night()
+    rates = saved(data, tmp_path / "current") / "fx.csv"
+    files = saved(data | {"fx": data["fx"][:-50]}, tmp_path / "files")
+    results.assert_refuses(files, r"fx\.csv was cut short")
+    assert results.write(files, fx=rates).vintage == 2
+
+
 def test_a_version_without_its_totals_needs_the_users_word(any_store):
     data = Vendor().next_night()
     data["market_cap"] = data["market_cap"].copy()
