@@ -195,7 +195,9 @@ def test_s3_goes_away_for_a_few_seconds_and_then_refuses_a_write(s3, place, undi
 
 def test_ctrl_c_while_the_workers_start_ends_the_run(panel, tmp_path):
     out = tmp_path / "results.zarr"
-    with started(*COMMAND, "run", panel, "--out", out, *flags(JOB), "--workers", 2, start_new_session=True) as run:
+    # A shell starts its background jobs with Ctrl-C ignored, and their children inherit that.
+    as_in_a_terminal = {"start_new_session": True, "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    with started(*COMMAND, "run", panel, "--out", out, *flags(JOB), "--workers", 2, **as_in_a_terminal) as run:
         workers = wait_until(
             lambda: [x for x in psutil.Process(run.pid).children() if "spawn_main" in str(x.cmdline())]
         )

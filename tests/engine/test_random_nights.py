@@ -5,7 +5,7 @@ import random
 import shutil
 import tempfile
 from collections import Counter
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from unittest.mock import patch
 
@@ -30,10 +30,7 @@ NIGHTS = {"whole_download": 2, "short_download": 4, "cut_file": 3, "changed_sett
 # Hypothesis favours small and repeated examples, which would leave most kinds of night unplayed. So it draws a seed
 # for each night, and the night is drawn evenly from all the seeds so far.
 SEEDS = st.integers(0, 2**32)
-
-
-class Enough(BaseException):
-    """Hypothesis plays about 40% more sequences than it counts as examples, and each takes seconds."""
+FROM_SCRATCH = {}  # many sequences pass through the same files and settings
 
 
 @contextmanager
@@ -63,8 +60,10 @@ class Nights(RuleBasedStateMachine):
 
     @initialize(number=SEEDS)
     def first_night(self, number):
-        if self.seen["sequences"] == SEQUENCES:
-            raise Enough
+        # Hypothesis plays about 40% more sequences than it counts as examples, and each takes seconds.
+        self.is_spare = self.seen["sequences"] == SEQUENCES
+        if self.is_spare:
+            return
         self.seeds = [self.shard, number]
         chance = random.Random(str(self.seeds))
         has_panel, is_long = chance.random() < 0.65, chance.random() < 0.4
@@ -100,6 +99,8 @@ class Nights(RuleBasedStateMachine):
 
     @rule(number=SEEDS)
     def night(self, number):
+        if self.is_spare:
+            return
         self.seeds.append(number)
         chance = random.Random(str(self.seeds))
         (kind,) = chance.choices(list(NIGHTS), list(NIGHTS.values()))
@@ -152,7 +153,10 @@ class Nights(RuleBasedStateMachine):
 
     def _assert_rests_on(self, files, results):
         reading, job = self._job()
-        scratch = sysrisk_dask.run(files, **reading, **job)
+        key = repr((reading, job)), *(path.read_bytes() for path in sorted(files.iterdir()))
+        if key not in FROM_SCRATCH:
+            FROM_SCRATCH[key] = sysrisk_dask.run(files, **reading, **job)
+        scratch = FROM_SCRATCH[key]
         assert results.money_unit == scratch.money_unit and results.settings == scratch.settings
         xr.testing.assert_allclose(by_firm(results), by_firm(scratch), rtol=1e-9)
 
@@ -222,8 +226,7 @@ def test_random_sequences_of_nights(shard, tmp_path):
         phases=[Phase.generate],
         suppress_health_check=list(HealthCheck),
     )
-    with suppress(Enough):
-        run_state_machine_as_test(machine, settings=limits)
+    run_state_machine_as_test(machine, settings=limits)
     print(sorted(machine.seen.items(), key=str))
     assert machine.seen["sequences"] >= SEQUENCES
     for outcome in [("cut", "refused"), ("kill", "refused"), ("short", "right"), ("setting", "right")]:
