@@ -3,6 +3,8 @@
 import os
 import signal
 
+import pytest
+
 import sysrisk_dask
 from tests.commands import COMMAND, flags, sysrisk, wait_until
 from tests.engine.clusters import started
@@ -13,6 +15,7 @@ def shown(store):
     return sysrisk_dask.inspect(store).groupby("item", sort=False)["value"].agg("\n".join)
 
 
+@pytest.mark.slow
 def test_a_failed_a_stopped_and_a_good_run_are_shown_by_inspect(tmp_path):
     sysrisk_dask.make_panel(small_panel(firms=3), panel := tmp_path / "panel.zarr")
     out = tmp_path / "results.zarr"

@@ -51,7 +51,9 @@ class Store:
         xr.testing.assert_identical(xr.open_zarr(self.path).load(), before)
 
 
-@pytest.fixture(params=WRITERS)
+@pytest.fixture(
+    params=["make_panel", "run", *(pytest.param(name, marks=pytest.mark.slow) for name in ("mes", "crisk"))]
+)
 def any_store(request, first_nights, tmp_path):
     return Store(request.param, first_nights, tmp_path)
 
@@ -151,7 +153,7 @@ def test_strict_refuses_a_new_flag_on_a_revised_date_and_takes_its_correction(an
 
 
 @pytest.mark.parametrize("policy", ["recompute", "keep"])
-@pytest.mark.parametrize(("step", "days"), [(1, 1), (4, 5), (6, 25), (13, 14)])
+@pytest.mark.parametrize(("step", "days"), [pytest.param(1, 1, marks=pytest.mark.slow), (4, 5), (6, 25), (13, 14)])
 def test_short_downloads_give_the_panel_that_whole_ones_do(tmp_path, policy, step, days):
     vendor, out = Vendor(), tmp_path / "panel.zarr"
     vendor.halted("Alder", days=14)

@@ -101,6 +101,7 @@ main()
 
 
 @pytest.mark.filterwarnings("ignore:Object at _run")
+@pytest.mark.slow
 def test_the_driver_is_killed_again_and_again(place, undisturbed):
     # Each run starts a process, so there are few dates, and on S3 fewer deaths.
     arguments, undisturbed = [*place.arguments, "--end", "2012-01-27"], undisturbed.sel(date=slice("2012-01-27"))

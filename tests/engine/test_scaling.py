@@ -13,6 +13,8 @@ from tests.commands import wait_until
 from tests.engine.clusters import IN_PROCESS
 from tests.panels import small_panel
 
+pytestmark = pytest.mark.slow
+
 JOB = {"method": "closed-form", "min_history": 250, "start": "2011-01-03", "every": "day"}
 
 

@@ -91,7 +91,7 @@ def files_in(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and not path.match(f"*{PARTIAL}")}
 
 
-@pytest.mark.parametrize("writer", ["make_panel", "run"])
+@pytest.mark.parametrize("writer", ["make_panel", pytest.param("run", marks=pytest.mark.slow)])
 def test_a_writer_that_has_lost_its_lock_changes_no_file(tmp_path, monkeypatch, writer):
     vendor, first = Vendor(), tmp_path / "first.zarr"
     settings = {"on_revision": "recompute", "keep_vintages": 2}
